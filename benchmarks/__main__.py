@@ -23,7 +23,7 @@ def main() -> None:
 
     # Idle BLAS threads spin, which would count as CPU time. This must precede NumPy's import.
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-    from spinmill._kernels.compiling import target_features, target_name
+    from spinmill.simd.compiling import target_features, target_name
 
     wide = "avx512f" in target_features()
     print(f"Processor: {target_name()}, {'with' if wide else 'without'} AVX-512\n")

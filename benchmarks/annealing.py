@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 import spinmill
 from benchmarks.timing import Row, Setting, interleaved
-from spinmill._model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
+from spinmill.model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
 
 Sampler = Callable[[NDArray[np.float64], int], NDArray[np.float64]]
 

@@ -14,9 +14,9 @@ from dwave.samplers import TreeDecompositionSampler
 
 import spinmill
 from benchmarks.timing import Row, Setting, Timing, interleaved
-from spinmill._exact.ordering import find_order
-from spinmill._exact.planning import _recent_layout
-from spinmill._model.generators import sherrington_kirkpatrick, spin_glass
+from spinmill.exact.ordering import find_order
+from spinmill.exact.planning import _recent_layout
+from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 
 BETA = 1.6
 PEER = "dwave-samplers' tree decomposition"

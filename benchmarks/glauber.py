@@ -9,9 +9,9 @@ import numpy as np
 
 import spinmill
 from benchmarks.timing import Row, Setting, interleaved
-from spinmill._kernels.work import thread_count
-from spinmill._model.generators import ferromagnet, sherrington_kirkpatrick, spin_glass
-from spinmill._model.model import adjacency, coupling_matrix
+from spinmill.model.generators import ferromagnet, sherrington_kirkpatrick, spin_glass
+from spinmill.model.model import adjacency, coupling_matrix
+from spinmill.work import thread_count
 
 _SLOPE = -0.01
 

@@ -8,9 +8,9 @@ import numba
 import numpy as np
 
 from benchmarks.timing import Row, Setting, interleaved
-from spinmill._model.generators import sherrington_kirkpatrick, spin_glass
-from spinmill._model.model import coupling_matrix
-from spinmill.pns._methods import sample_rejection_free
+from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
+from spinmill.model.model import coupling_matrix
+from spinmill.pns.sampling import sample_rejection_free
 
 TARGETS = {16: 2.5, 128: 8, 1024: 15}
 

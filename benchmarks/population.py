@@ -15,7 +15,7 @@ import numpy as np
 
 import spinmill
 from benchmarks.timing import Row, Setting
-from spinmill._model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
+from spinmill.model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
 
 FILES = ("Grids_11.uai", "chimera128_001.txt", "G11.txt", "sk30Jij.txt", "Segmentation_11.uai")
 # Stages, and sweeps at each; the population takes up the rest of the time.

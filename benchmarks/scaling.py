@@ -13,7 +13,7 @@ import numpy as np
 
 import spinmill
 from benchmarks.timing import Row, Setting, interleaved
-from spinmill._model.generators import sherrington_kirkpatrick, spin_glass
+from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 
 LINEAR = 0.7
 

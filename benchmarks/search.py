@@ -13,7 +13,7 @@ from dwave.samplers import SimulatedAnnealingSampler, TabuSampler
 
 import spinmill
 from benchmarks.timing import Row, Setting
-from spinmill._model.generators import sherrington_kirkpatrick, spin_glass
+from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 
 BEST_KNOWN = {"G1.txt": -11624, "G11.txt": -564, "t2g10_5555": -6049461}
 TOLERANCE = 1e-6

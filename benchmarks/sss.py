@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.timing import Row, Setting, interleaved
 from spinmill import Model, anneal
-from spinmill._model.generators import sherrington_kirkpatrick, spin_glass
+from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 from spinmill.sss import Sampler
-from spinmill.sss._tree import ROOT, Tree
+from spinmill.sss.tree import ROOT, Tree
 
 BETA, POPULATION, SWEEPS, COMPARED_SWEEPS = 1.6, 2000, 300, 10
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import special, stats
 
-from spinmill._model.model import Model
+from spinmill.model.model import Model
 
 # A correct sampler fails a check at this level once in 10,000 seeds.
 SIGNIFICANCE = 1e-4

@@ -14,7 +14,7 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from spinmill._papers.plan import Plan
+from spinmill.pipeline.plan import Plan
 from tests.workflow.driver import ROOT, command, same_numbers, snakemake
 
 CONFIG = {"scale": "smoke"}

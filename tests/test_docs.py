@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from spinmill._model.generators import lattice_pairs
+from spinmill.model.generators import lattice_pairs
 from tests.workflow.driver import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

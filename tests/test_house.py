@@ -1,6 +1,7 @@
 """The rules that keep the source easy to carry on."""
 
 import ast
+import inspect
 import subprocess
 import sys
 import tomllib
@@ -10,7 +11,7 @@ import pytest
 import yaml
 
 import spinmill
-from spinmill._source import dependencies, imports, source_file
+from spinmill.source import dependencies, imports, source_file
 
 ROOT = Path(__file__).parents[1]
 MODULES = [
@@ -20,16 +21,19 @@ MODULES = [
 ]
 # A part may import those on earlier lines, and not its neighbours on the same line.
 LAYERS = [
-    ["_errors", "_source", "_results"],
-    ["_files", "_labels"],
-    ["_kernels", "_text"],
-    ["_model"],
-    ["_exact"],
-    ["_annealing"],
+    ["errors", "source", "results"],
+    ["files", "labels", "work"],
+    ["simd", "spreadsheets"],
+    ["model"],
+    ["stats"],
+    ["exact"],
+    ["mcmc"],
+    ["annealing"],
+    ["tempering", "search"],
     ["sss", "pns", "adaptive"],
-    ["_store"],
-    ["_api"],
-    ["_cli", "_papers"],
+    ["api"],
+    ["cli", "papers"],
+    ["pipeline"],
     ["__main__"],
 ]
 LAYER = {part: level for level, parts in enumerate(LAYERS) for part in parts}
@@ -53,11 +57,11 @@ def test_imports_are_spelt_so_that_digests_find_them():
 
 def test_figures_and_claims_never_sample():
     readers = [module for module in MODULES if {"figures", "claims"} & set(module.split("."))]
-    assert "spinmill._kernels.compiling" not in dependencies(*readers)
+    assert "spinmill.simd.compiling" not in dependencies(*readers)
 
 
 def test_sampling_jobs_import_no_plotting_library():
-    jobs = [f"spinmill._papers.jobs.{stage}" for stage in ("experiment", "method", "optimum")]
+    jobs = [f"spinmill.pipeline.jobs.{stage}" for stage in ("experiment", "method", "optimum")]
     jobs += [module for module in MODULES if ".experiments." in module]
     program = f"import sys, {', '.join(jobs)}; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
@@ -65,15 +69,16 @@ def test_sampling_jobs_import_no_plotting_library():
 
 @pytest.mark.parametrize("paper", ["sss", "pns", "adaptive"])
 def test_the_papers_folders_have_one_shape(paper):
-    folder = ROOT / "src/spinmill/_papers" / paper
+    folder = ROOT / "src/spinmill/papers" / paper
     names = {entry.name for entry in folder.iterdir()} - {"__pycache__"}
     assert names == {"__init__.py", "experiments", "figures", "claims"}
 
 
 @pytest.mark.parametrize("package", [spinmill, spinmill.sss, spinmill.pns, spinmill.adaptive])
 def test_public_names_are_declared_and_documented(package):
-    public = {name for name in dir(package) if not name.startswith("_")}
-    assert public - {"sss", "pns", "adaptive"} == set(package.__all__)
+    names = [name for name in dir(package) if not name.startswith("_")]
+    public = {name for name in names if not inspect.ismodule(getattr(package, name))}
+    assert public == set(package.__all__)
     assert all(getattr(package, name).__doc__ for name in package.__all__)
 
 

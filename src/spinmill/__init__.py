@@ -4,14 +4,14 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from spinmill._api.calls import anneal, log_z, optimize, sample
-    from spinmill._api.conversions import to_arviz, to_sampleset
-    from spinmill._api.samplers import AnnealingSampler, BoltzmannSampler
-    from spinmill._errors import Error, UnreliableWarning
-    from spinmill._labels import labels_of
-    from spinmill._model.model import Model
-    from spinmill._model.readers.loading import load
-    from spinmill._results import LogZ, Optimum
+    from spinmill.api.calls import anneal, log_z, optimize, sample
+    from spinmill.api.conversions import to_arviz, to_sampleset
+    from spinmill.api.samplers import AnnealingSampler, BoltzmannSampler
+    from spinmill.errors import Error, UnreliableWarning
+    from spinmill.labels import labels_of
+    from spinmill.model.formats.loading import load
+    from spinmill.model.model import Model
+    from spinmill.results import LogZ, Optimum
 del TYPE_CHECKING
 
 __version__ = "0.1.0"
@@ -35,14 +35,14 @@ __all__ = [
 
 # Names load on first use, so that `spinmill --help` does not wait for numba or xarray.
 _HOMES = {
-    "_api.calls": ("anneal", "log_z", "optimize", "sample"),
-    "_api.conversions": ("to_arviz", "to_sampleset"),
-    "_api.samplers": ("AnnealingSampler", "BoltzmannSampler"),
-    "_errors": ("Error", "UnreliableWarning"),
-    "_labels": ("labels_of",),
-    "_model.model": ("Model",),
-    "_model.readers.loading": ("load",),
-    "_results": ("LogZ", "Optimum"),
+    "api.calls": ("anneal", "log_z", "optimize", "sample"),
+    "api.conversions": ("to_arviz", "to_sampleset"),
+    "api.samplers": ("AnnealingSampler", "BoltzmannSampler"),
+    "errors": ("Error", "UnreliableWarning"),
+    "labels": ("labels_of",),
+    "model.model": ("Model",),
+    "model.formats.loading": ("load",),
+    "results": ("LogZ", "Optimum"),
 }
 
 

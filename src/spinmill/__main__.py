@@ -1,3 +1,3 @@
-from spinmill._cli.main import main
+from spinmill.cli.main import main
 
 main()

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from spinmill._kernels.work import Work
-from spinmill.adaptive._bounds import Bounds
-from spinmill.adaptive._chains import model_chain
-from spinmill.adaptive._voting import VotingModel
+from spinmill.adaptive.bounds import Bounds
+from spinmill.adaptive.chains import model_chain
+from spinmill.adaptive.voting import VotingModel
+from spinmill.work import Work
 from tests import oracles
 
 WORK = Work("test", 1)

@@ -6,13 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from spinmill._errors import Error
-from spinmill._exact.solve import log_z
-from spinmill._model.generators import ferromagnet, sherrington_kirkpatrick
-from spinmill._model.model import Model
-from spinmill.adaptive import _bounds, relaxation_bound
-from spinmill.adaptive._bounds import Bounds
-from spinmill.adaptive._voting import VotingModel
+from spinmill.adaptive import bounds as _bounds
+from spinmill.adaptive import relaxation_bound
+from spinmill.adaptive.bounds import Bounds
+from spinmill.adaptive.voting import VotingModel
+from spinmill.errors import Error
+from spinmill.exact.solve import log_z
+from spinmill.model.generators import ferromagnet, sherrington_kirkpatrick
+from spinmill.model.model import Model
 from tests import oracles
 from tests.adaptive.spectra import FIG_1C, FIG_2A, energies_of, relaxation_time, transitions
 

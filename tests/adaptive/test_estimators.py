@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from spinmill._model.generators import ferromagnet
-from spinmill._model.model import Model
-from spinmill._papers.adaptive.experiments.errors import ExactDraws, baselines
-from spinmill._papers.adaptive.experiments.looseness import _block_moments, _exact_steps
-from spinmill._papers.adaptive.experiments.problems import voting_problem
-from spinmill.adaptive._chains import ChainPair, FreshChains
-from spinmill.adaptive._estimators import PairedProduct
-from spinmill.adaptive._kolmogorov import FAILURE, Baseline, median_runs
-from spinmill.adaptive._tpa import _DENSITY, IMPRECISION, THINNING, Tpa
-from spinmill.adaptive._voting import VotingModel
+from spinmill.adaptive.chains import ChainPair, FreshChains
+from spinmill.adaptive.estimators import PairedProduct
+from spinmill.adaptive.kolmogorov import FAILURE, Baseline, median_runs
+from spinmill.adaptive.tpa import _DENSITY, IMPRECISION, THINNING, Tpa
+from spinmill.adaptive.voting import VotingModel
+from spinmill.model.generators import ferromagnet
+from spinmill.model.model import Model
+from spinmill.papers.adaptive.experiments.errors import ExactDraws, baselines
+from spinmill.papers.adaptive.experiments.looseness import _block_moments, _exact_steps
+from spinmill.papers.adaptive.experiments.problems import voting_problem
 from tests import oracles
 from tests.adaptive.spectra import (
     FIG_1C,

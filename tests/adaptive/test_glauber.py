@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from spinmill._kernels.compiling import inlined, kernel
-from spinmill._kernels.vectors import load, store
-from spinmill._model.generators import ferromagnet
-from spinmill.adaptive import _chains, _glauber, _noise
-from spinmill.adaptive._chains import ChainPair, FreshChains
-from spinmill.adaptive._estimators import PairedProduct
-from spinmill.adaptive._kolmogorov import Baseline
-from spinmill.adaptive._tpa import Tpa
+from spinmill.adaptive import chains as _chains
+from spinmill.adaptive import glauber as _glauber
+from spinmill.adaptive import noise as _noise
+from spinmill.adaptive.chains import ChainPair, FreshChains
+from spinmill.adaptive.estimators import PairedProduct
+from spinmill.adaptive.kolmogorov import Baseline
+from spinmill.adaptive.tpa import Tpa
+from spinmill.model.generators import ferromagnet
+from spinmill.simd.compiling import inlined, kernel
+from spinmill.simd.vectors import load, store
 from tests import oracles
 from tests.adaptive.spectra import FIG_2A, WORK, chain_of, energies_of, transitions
 

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from spinmill._papers.adaptive.experiments.errors import spike
-from spinmill.adaptive import _mean
-from spinmill.adaptive._mean import MeanEstimate, StoppingRule
+from spinmill.adaptive import mean as _mean
+from spinmill.adaptive.mean import MeanEstimate, StoppingRule
+from spinmill.papers.adaptive.experiments.errors import spike
 
 # Relaxation time 10 (so Lambda = 0.9), surprisal 5, range [0.5, 1], epsilon 0.01, delta 0.1.
 SETTINGS = (10.0, 5.0, math.log(0.5), 0.01, 0.1)

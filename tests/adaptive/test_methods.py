@@ -4,13 +4,13 @@ import re
 import numpy as np
 import pytest
 
-from spinmill._errors import Error
-from spinmill._exact import solve
-from spinmill._model.generators import ferromagnet, sherrington_kirkpatrick
-from spinmill._model.model import Model
-from spinmill._model.readers.loading import load
-from spinmill.adaptive import _planning
-from spinmill.adaptive._methods import kolmogorov, parallel, superchain
+from spinmill.adaptive import planning as _planning
+from spinmill.adaptive.methods import kolmogorov, parallel, superchain
+from spinmill.errors import Error
+from spinmill.exact import solve
+from spinmill.model.formats.loading import load
+from spinmill.model.generators import ferromagnet, sherrington_kirkpatrick
+from spinmill.model.model import Model
 from tests import oracles
 
 METHODS = [parallel, superchain, kolmogorov]

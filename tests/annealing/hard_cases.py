@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 from scipy import special
 
-from spinmill._exact import solve
-from spinmill._model.generators import sherrington_kirkpatrick, spin_glass
-from spinmill._model.model import Model
+from spinmill.exact import solve
+from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
+from spinmill.model.model import Model
 
 
 def _solved(model):

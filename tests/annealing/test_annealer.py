@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spinmill._annealing import annealer as annealer_module
-from spinmill._annealing import replicas as replicas_module
-from spinmill._annealing.annealer import Annealer
-from spinmill._annealing.layout import Planner
-from spinmill._errors import Error
-from spinmill._model.generators import lattice_pairs, spin_glass
-from spinmill._model.model import Model
+from spinmill.annealing import annealer as annealer_module
+from spinmill.annealing.annealer import Annealer
+from spinmill.errors import Error
+from spinmill.mcmc import replicas as replicas_module
+from spinmill.mcmc.layout import Planner
+from spinmill.model.generators import lattice_pairs, spin_glass
+from spinmill.model.model import Model
 from tests import oracles
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spinmill._annealing import effort, population
-from spinmill._model.generators import spin_glass
-from spinmill._model.readers.loading import load
+from spinmill.annealing import effort, population
+from spinmill.model.formats.loading import load
+from spinmill.model.generators import spin_glass
 from tests import oracles
 from tests.annealing import hard_cases
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import sparse, special
 
-from spinmill._annealing.annealer import RULES, Annealer
-from spinmill._annealing.clusters import Clusters
-from spinmill._annealing.layout import Planner
-from spinmill._annealing.resampling import Dynamics
-from spinmill._kernels.work import Work
-from spinmill._model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
-from spinmill._model.model import Model
+from spinmill.annealing.annealer import RULES, Annealer
+from spinmill.annealing.resampling import Dynamics
+from spinmill.mcmc.clusters import Clusters
+from spinmill.mcmc.layout import Planner
+from spinmill.model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
+from spinmill.model.model import Model
+from spinmill.work import Work
 from tests import oracles
 
 REPLICAS = 40_000

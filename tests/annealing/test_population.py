@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import special
 
-from spinmill._annealing import effort, population
-from spinmill._annealing.droplets import find_sets
-from spinmill._annealing.resampling import Dynamics, run_population
-from spinmill._errors import Error
-from spinmill._kernels.work import Work
-from spinmill._model.generators import lattice_pairs, spin_glass
-from spinmill._model.model import Model
-from spinmill._model.readers.loading import load
+from spinmill.annealing import effort, population
+from spinmill.annealing.resampling import Dynamics, run_population
+from spinmill.errors import Error
+from spinmill.mcmc.droplets import find_sets
+from spinmill.model.formats.loading import load
+from spinmill.model.generators import lattice_pairs, spin_glass
+from spinmill.model.model import Model
+from spinmill.work import Work
 from tests import oracles
 from tests.annealing import hard_cases
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from spinmill._kernels.compiling import target_features
+from spinmill.simd.compiling import target_features
 
 TARGETS = {
     "generic": {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""},

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import spinmill
-from spinmill._api.datasets import draws_dataset
-from spinmill._model.generators import ferromagnet, sherrington_kirkpatrick
-from spinmill._results import Draws
+from spinmill.api.datasets import draws_dataset
+from spinmill.model.generators import ferromagnet, sherrington_kirkpatrick
+from spinmill.results import Draws
 from tests import oracles
 
 SMALL = oracles.random_model(6, seed=0, vartype="BINARY", scale=0.3)

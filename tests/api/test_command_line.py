@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from spinmill._cli.main import main
+from spinmill.cli.main import main
 
 COMMAND = [sys.executable, "-m", "spinmill"]
 

@@ -7,8 +7,8 @@ import pytest
 from arviz_stats.base import array_stats
 
 import spinmill
-from spinmill._api.datasets import draws_dataset
-from spinmill._results import Draws
+from spinmill.api.datasets import draws_dataset
+from spinmill.results import Draws
 from tests import oracles
 
 MODEL = oracles.random_model(3, seed=1)

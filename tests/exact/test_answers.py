@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from spinmill._exact import elimination, solve
-from spinmill._exact.buckets import BLOCK, lay_out
-from spinmill._exact.elimination import Elimination
-from spinmill._exact.enumeration import SMALLEST, Enumeration
-from spinmill._exact.ordering import find_order
-from spinmill._exact.terms import log_weights
-from spinmill._model.generators import spin_glass
-from spinmill._model.model import Model, from_spins
+from spinmill.exact import elimination, solve
+from spinmill.exact.buckets import BLOCK, lay_out
+from spinmill.exact.elimination import Elimination
+from spinmill.exact.enumeration import SMALLEST, Enumeration
+from spinmill.exact.ordering import find_order
+from spinmill.exact.terms import log_weights
+from spinmill.model.generators import spin_glass
+from spinmill.model.model import Model, from_spins
 from tests import oracles
 
 VARTYPES = ("SPIN", "BINARY")

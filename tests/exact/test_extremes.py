@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from spinmill._errors import Error
-from spinmill._exact import solve
-from spinmill._exact.doubles import LANES, exp, log1p
-from spinmill._kernels.compiling import kernel
-from spinmill._kernels.vectors import load, store
-from spinmill._model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
-from spinmill._model.model import Model
+from spinmill.errors import Error
+from spinmill.exact import solve
+from spinmill.exact.doubles import LANES, exp, log1p
+from spinmill.model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
+from spinmill.model.model import Model
+from spinmill.simd.compiling import kernel
+from spinmill.simd.vectors import load, store
 from tests import oracles
 
 CASES = {

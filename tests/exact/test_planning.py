@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spinmill._exact import solve
-from spinmill._exact.buckets import WIDTH, lay_out
-from spinmill._exact.elimination import _RUN, _stages
-from spinmill._exact.greedy import Rule, greedy_order
-from spinmill._exact.ordering import find_order
-from spinmill._kernels.work import Work
-from spinmill._model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
-from spinmill._model.model import Model
+from spinmill.exact import solve
+from spinmill.exact.buckets import WIDTH, lay_out
+from spinmill.exact.elimination import _RUN, _stages
+from spinmill.exact.greedy import Rule, greedy_order
+from spinmill.exact.ordering import find_order
+from spinmill.model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
+from spinmill.model.model import Model
+from spinmill.work import Work
 from tests import oracles
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from spinmill._exact import solve
-from spinmill._model.readers.loading import load
+from spinmill.exact import solve
+from spinmill.model.formats.loading import load
 
 TOO_WIDE = {"G1.txt", "G13.mtx"}
 

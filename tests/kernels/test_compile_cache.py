@@ -8,9 +8,9 @@ import pytest
 
 from tests.workflow.driver import copy_checkout
 
-CALLEE = "from spinmill._kernels.compiling import inlined\n@inlined\ndef base(): return {}\n"
+CALLEE = "from spinmill.simd.compiling import inlined\n@inlined\ndef base(): return {}\n"
 CALLER = """from spinmill._callee import base
-from spinmill._kernels.compiling import kernel
+from spinmill.simd.compiling import kernel
 @kernel
 def answer(): return base() + 1
 print(answer(), "loaded" if answer.stats.cache_hits else "compiled")

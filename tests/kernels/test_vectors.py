@@ -1,10 +1,10 @@
 import numpy as np
 from scipy import stats
 
-from spinmill._kernels import streams
-from spinmill._kernels import vectors as v
-from spinmill._kernels.compiling import kernel
-from spinmill._kernels.elementary import exp2, log
+from spinmill.simd import streams
+from spinmill.simd import vectors as v
+from spinmill.simd.compiling import kernel
+from spinmill.simd.elementary import exp2, log
 from tests.oracles import SIGNIFICANCE
 
 LANES = 16

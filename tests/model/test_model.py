@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spinmill._errors import Error
-from spinmill._model import generators
-from spinmill._model.model import Model, fold, from_spins, to_spins
+from spinmill.errors import Error
+from spinmill.model import generators
+from spinmill.model.model import Model, fold, from_spins, to_spins
 from tests.oracles import all_states, random_model
 
 models = st.builds(

@@ -6,15 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spinmill import Error, Model
-from spinmill._kernels.compiling import kernel
-from spinmill._kernels.streams import scalar_state
-from spinmill._model.generators import gaussian_qubo, spin_glass
-from spinmill._model.model import from_spins
+from spinmill.model.generators import gaussian_qubo, spin_glass
+from spinmill.model.model import from_spins
 from spinmill.pns import Method, run_chain
-from spinmill.pns._choices import holding_time, pick
-from spinmill.pns._fields import Dense, Sparse, dense_weights, fastest_weights, sparse_weights
-from spinmill.pns._method import rules_of
-from spinmill.pns._walker import Walker
+from spinmill.pns.choices import holding_time, pick
+from spinmill.pns.fields import Dense, Sparse, dense_weights, fastest_weights, sparse_weights
+from spinmill.pns.method import rules_of
+from spinmill.pns.walker import Walker
+from spinmill.simd.compiling import kernel
+from spinmill.simd.streams import scalar_state
 from tests import oracles
 from tests.pns.plain import CUBE, agree, law_after, shares
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from spinmill import Error
-from spinmill._errors import UnreliableWarning
-from spinmill._papers.pns.experiments.ring_chains import Ring, run_ring
-from spinmill.pns import _continuous, sample_density
+from spinmill.errors import UnreliableWarning
+from spinmill.papers.pns.experiments.ring_chains import Ring, run_ring
+from spinmill.pns import continuous as _continuous
+from spinmill.pns import sample_density
 from tests.pns.plain import agree, alike
 
 ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)

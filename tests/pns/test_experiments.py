@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from spinmill import Error, Model
-from spinmill._model.generators import gaussian_qubo
-from spinmill._papers.pns.experiments import burn_in, lanes, qubo
-from spinmill._papers.pns.figures.measures import cost_to_reach, tail_price
+from spinmill.model.generators import gaussian_qubo
+from spinmill.papers.pns.experiments import burn_in, lanes, qubo
+from spinmill.papers.pns.figures.measures import cost_to_reach, tail_price
 from spinmill.pns import Device, run_chain
-from spinmill.pns._fields import fastest_weights
-from spinmill.pns._method import Method, rules_of
-from spinmill.pns._walker import Walker
+from spinmill.pns.fields import fastest_weights
+from spinmill.pns.method import Method, rules_of
+from spinmill.pns.walker import Walker
 from tests import oracles
 
 

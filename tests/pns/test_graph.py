@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spinmill import Error
-from spinmill._papers.pns.experiments.basic import basic_limit
+from spinmill.papers.pns.experiments.basic import basic_limit
 from spinmill.pns import Device, Graph, Method, run_chain
 from tests import oracles
 from tests.pns.plain import CUBE, EDGES, agree, shares

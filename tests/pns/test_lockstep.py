@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from spinmill import Error
-from spinmill._model.generators import gaussian_qubo
-from spinmill._papers.pns.experiments.costs import method_named
+from spinmill.model.generators import gaussian_qubo
+from spinmill.papers.pns.experiments.costs import method_named
 from spinmill.pns import Method, run_chain
-from spinmill.pns._lockstep import Lockstep, state_probabilities
+from spinmill.pns.lockstep import Lockstep, state_probabilities
 from tests import oracles
 from tests.pns.plain import CUBE, alike, law_after, shares
 

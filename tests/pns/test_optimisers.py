@@ -7,11 +7,12 @@ import pytest
 from scipy import special
 
 from spinmill import Error, Model
-from spinmill._model.generators import gaussian_qubo
-from spinmill.pns import _optimisers, run_chain, search
-from spinmill.pns._lockstep import Lockstep
-from spinmill.pns._method import Method
-from spinmill.pns._methods import opt_pns_heuristic
+from spinmill.model.generators import gaussian_qubo
+from spinmill.pns import optimisers as _optimisers
+from spinmill.pns import run_chain, search
+from spinmill.pns.lockstep import Lockstep
+from spinmill.pns.method import Method
+from spinmill.pns.sampling import opt_pns_heuristic
 from tests import oracles
 from tests.pns.plain import metropolis_matrix
 

@@ -5,9 +5,9 @@ import pytest
 
 import spinmill
 from spinmill import Error, Model
-from spinmill._errors import UnreliableWarning
-from spinmill._model.generators import spin_glass
-from spinmill.pns import _methods
+from spinmill.errors import UnreliableWarning
+from spinmill.model.generators import spin_glass
+from spinmill.pns import sampling as _methods
 from tests import oracles
 from tests.pns.plain import agree
 

@@ -1,6 +1,6 @@
 import pytest
 
-from spinmill._model.readers.loading import load
+from spinmill.model.formats.loading import load
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ import dimod
 import numpy as np
 import pytest
 
-from spinmill._model.readers.loading import load
+from spinmill.model.formats.loading import load
 from tests import oracles
 
 UAI = "MARKOV 2 2 2 1 2 1 0 4 1 2 3 4"
@@ -202,5 +202,5 @@ def test_the_reading_accounts_for_every_choice(read):
 
 
 def test_reading_needs_no_compiler():
-    script = "import sys, spinmill._model.readers.loading; sys.exit('numba' in sys.modules)"
+    script = "import sys, spinmill.model.formats.loading; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

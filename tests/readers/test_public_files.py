@@ -5,9 +5,9 @@ import gzip
 import numpy as np
 import pytest
 
-from spinmill._errors import Error
-from spinmill._exact import solve
-from spinmill._model.readers.loading import load
+from spinmill.errors import Error
+from spinmill.exact import solve
+from spinmill.model.formats.loading import load
 
 
 def probe_energy(model):

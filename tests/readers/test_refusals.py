@@ -11,9 +11,9 @@ import dimod
 import numpy as np
 import pytest
 
-from spinmill._errors import Error
-from spinmill._model.readers import files
-from spinmill._model.readers.loading import load
+from spinmill.errors import Error
+from spinmill.model.formats import files
+from spinmill.model.formats.loading import load
 
 UAI = "MARKOV\n2\n2 2\n1\n2 0 1\n4\n1 2 3 4\n"
 MTX = "%%MatrixMarket matrix coordinate real general\n"

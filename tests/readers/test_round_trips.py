@@ -15,7 +15,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import io as scipy_io
 from scipy import sparse
 
-from spinmill._errors import Error
+from spinmill.errors import Error
 from tests import oracles
 
 weights = st.just(0.0) | st.floats(-1e6, 1e6, allow_subnormal=False)

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spinmill._errors import Error
-from spinmill._model.readers import text
+from spinmill.errors import Error
+from spinmill.model.formats import text
 
 TERMS = "1 2 0.5\n2 3 -1.25\n3 4 2\n4 1 -3\n"
 CLEAN = {

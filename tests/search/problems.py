@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from spinmill._model.model import Model
+from spinmill.model.model import Model
 
 
 def qubo(matrix, offset=0.0):

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from spinmill._annealing.annealer import Annealer
-from spinmill._annealing.cooling import default_betas
-from spinmill._model.generators import spin_glass
-from spinmill._model.model import Model, from_spins
+from spinmill.annealing.annealer import Annealer
+from spinmill.annealing.cooling import default_betas
+from spinmill.model.generators import spin_glass
+from spinmill.model.model import Model, from_spins
 from tests.search import problems
 
 MODELS = [Model([]), Model([0, 0]), Model([1]), Model([1e-320, 1e10]), spin_glass((5, 5), 0)]

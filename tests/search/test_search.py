@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spinmill._annealing import search
-from spinmill._annealing.search_moves import landscape, recombine, tabu_search
-from spinmill._errors import Error
-from spinmill._exact import solve
-from spinmill._kernels.streams import scalar_state
-from spinmill._model.generators import sherrington_kirkpatrick, spin_glass
-from spinmill._model.model import Model, from_spins
-from spinmill._model.readers.loading import load
+from spinmill.errors import Error
+from spinmill.exact import solve
+from spinmill.model.formats.loading import load
+from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
+from spinmill.model.model import Model, from_spins
+from spinmill.search import ground_state as search
+from spinmill.search.moves import landscape, recombine, tabu_search
+from spinmill.simd.streams import scalar_state
 from tests import oracles
 from tests.search import problems
 

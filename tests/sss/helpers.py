@@ -4,9 +4,9 @@ import copy
 
 import numpy as np
 
-from spinmill._model.model import to_spins
-from spinmill.sss._growth import LEAF
-from spinmill.sss._tree import ROOT
+from spinmill.model.model import to_spins
+from spinmill.sss.growth import LEAF
+from spinmill.sss.tree import ROOT
 from tests import oracles
 
 WRONG_WAY = {"heuristic_options": {"betas": [-0.1, -0.3]}}  # anneals -E

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spinmill._model.generators import spin_glass
-from spinmill._model.model import to_spins
-from spinmill.sss import Sampler, _process, _sampler
-from spinmill.sss._growth import LEAF
-from spinmill.sss._partition import dissect
+from spinmill.model.generators import spin_glass
+from spinmill.model.model import to_spins
+from spinmill.sss import Sampler
+from spinmill.sss import process as _process
+from spinmill.sss import sampler as _sampler
+from spinmill.sss.growth import LEAF
+from spinmill.sss.partition import dissect
 from tests import oracles
 from tests.sss.helpers import SMALL, WRONG_WAY, biased_coins, next_probabilities, snapshot
 

@@ -8,19 +8,19 @@ import pytest
 
 import spinmill
 from spinmill import Error, Model
-from spinmill._model.generators import (
+from spinmill.model.generators import (
     independent_spins,
     lattice_pairs,
     sherrington_kirkpatrick,
     spin_glass,
 )
-from spinmill._papers.sss.experiments import scaling
+from spinmill.papers.sss.experiments import scaling
 from spinmill.sss import Sampler, WeightedDraws, count_ground_states
-from spinmill.sss._weights import diagnostics
+from spinmill.sss.weights import diagnostics
 from tests import oracles
 from tests.sss.helpers import COLD_WRONG_WAY, SMALL, WRONG_WAY, biased_coins
 
-pytestmark = pytest.mark.filterwarnings("ignore::spinmill._errors.UnreliableWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::spinmill.errors.UnreliableWarning")
 MODEL = oracles.random_model(10, seed=1, vartype="BINARY")
 
 

@@ -8,10 +8,10 @@ from scipy import special
 
 import spinmill
 from spinmill import Error, Model
-from spinmill._model.model import coupling_matrix
+from spinmill.model.model import coupling_matrix
 from spinmill.sss import Sampler
-from spinmill.sss._heuristics import BUILT_IN, resolve
-from spinmill.sss._search import local_search, perturb_and_map
+from spinmill.sss.heuristics import BUILT_IN, resolve
+from spinmill.sss.search import local_search, perturb_and_map
 from tests import oracles
 from tests.sss.helpers import SMALL, biased_coins, next_probabilities
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import spinmill
-from spinmill._model.model import to_spins
-from spinmill.sss._heuristics import Heuristic
-from spinmill.sss._mcmc import Chain
-from spinmill.sss._partition import undivided
-from spinmill.sss._process import Process, Settings
+from spinmill.model.model import to_spins
+from spinmill.sss.heuristics import Heuristic
+from spinmill.sss.mcmc import Chain
+from spinmill.sss.partition import undivided
+from spinmill.sss.process import Process, Settings
 from tests import oracles
 
 MODEL = oracles.random_model(2, seed=4)
@@ -114,7 +114,7 @@ def test_chains_reach_the_target(heuristic):
     assert not drawn.log_weight.any()
 
 
-@pytest.mark.filterwarnings("ignore::spinmill._errors.UnreliableWarning")
+@pytest.mark.filterwarnings("ignore::spinmill.errors.UnreliableWarning")
 def test_a_chain_that_hardly_moves_is_unreliable():
     options = {"heuristic_options": {"betas": [0]}, "estimator": "robust", "population": 64}
     model = oracles.random_model(12, seed=1)

@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spinmill import Error
-from spinmill._exact.solve import log_z
-from spinmill._model.generators import spin_glass
-from spinmill._model.model import coupling_matrix
+from spinmill.exact.solve import log_z
+from spinmill.model.generators import spin_glass
+from spinmill.model.model import coupling_matrix
 from spinmill.sss import Sampler
-from spinmill.sss._partition import dissect
+from spinmill.sss.partition import dissect
 from tests import oracles
 from tests.sss.helpers import check_structure
 

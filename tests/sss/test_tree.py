@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from spinmill._model.generators import spin_glass
-from spinmill._model.model import Model, coupling_matrix
-from spinmill._papers.sss.experiments import toy
+from spinmill.model.generators import spin_glass
+from spinmill.model.model import Model, coupling_matrix
+from spinmill.papers.sss.experiments import toy
 from spinmill.sss import Sampler
-from spinmill.sss._growth import LEAF, loss_table, worst_loss
-from spinmill.sss._tree import Tree
+from spinmill.sss.growth import LEAF, loss_table, worst_loss
+from spinmill.sss.tree import Tree
 from tests import oracles
 from tests.sss.helpers import biased_coins, check_structure
 

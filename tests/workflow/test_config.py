@@ -3,8 +3,8 @@ import re
 import pytest
 
 from spinmill import Error
-from spinmill._papers.own_models import OwnModels
-from spinmill._papers.plan import Plan
+from spinmill.pipeline.own_models import OwnModels
+from spinmill.pipeline.plan import Plan
 from tests.workflow.driver import ROOT, snakemake
 
 EXAMPLE = {"path": str(ROOT / "config/example.txt"), "beta": 1}

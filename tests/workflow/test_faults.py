@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 from spinmill import Error
-from spinmill._store import read, stamped, write
+from spinmill.api.store import read, stamped, write
 from tests.workflow.driver import (
     FIGURE,
     ROOT,

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import pandas as pd
 import pytest
 
-from spinmill._papers.tables import read_table, write_table
+from spinmill.papers.tables import read_table, write_table
 from tests.workflow.driver import ROOT, snakemake
 
 NAME = """=&amp; l'été $(touch run) "$x^_$ #1 & 5%"""

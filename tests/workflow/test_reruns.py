@@ -50,10 +50,10 @@ def test_a_change_of_config_reruns_only_what_it_feeds(copied, config, jobs):
 @pytest.mark.parametrize(
     ("file", "addition", "jobs"),
     [
-        ("_annealing/annealer.py", "# a comment", {}),
-        ("_papers/style.py", "EDITED = 1", {"figure": 1}),
+        ("annealing/annealer.py", "# a comment", {}),
+        ("papers/style.py", "EDITED = 1", {"figure": 1}),
         (
-            "_annealing/sweeps.py",
+            "mcmc/sweeps.py",
             "EDITED = 1",
             {"part": 2, "gather": 1, "experiment": 1, "figure": 1},
         ),

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spinmill._papers import verdicts
-from spinmill._papers.verdicts import Interval, every, judge
+from spinmill.papers import verdicts
+from spinmill.papers.verdicts import Interval, every, judge
 from tests.oracles import SIGNIFICANCE
 
 

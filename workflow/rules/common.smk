@@ -3,9 +3,9 @@ import re
 import sys
 from pathlib import Path
 
-from spinmill._errors import Error
-from spinmill._papers.own_models import OwnModels
-from spinmill._papers.plan import PAGE_TEMPLATE, Plan, minutes, spec
+from spinmill.errors import Error
+from spinmill.pipeline.own_models import OwnModels
+from spinmill.pipeline.plan import PAGE_TEMPLATE, Plan, minutes, spec
 
 ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).absolute().parents[1]
 ENVIRONMENT = str(ROOT / "environment.yml")
@@ -23,7 +23,7 @@ RESULTS = plan.folder
 # every job when it moves.
 os.environ.update(SPINMILL_PYTHON=sys.executable)
 JOB = (
-    '"$SPINMILL_PYTHON" -P -m spinmill._papers.jobs {params.spec:q} '
+    '"$SPINMILL_PYTHON" -P -m spinmill.pipeline.jobs {params.spec:q} '
     "--log {log:q} --inputs {input:q} --outputs {output:q}"
 )
 

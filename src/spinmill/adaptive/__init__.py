@@ -3,6 +3,6 @@
 The estimators are the methods `parallel`, `superchain` and `kolmogorov` of `spinmill.log_z`.
 """
 
-from spinmill.adaptive._bounds import RelaxationBound, relaxation_bound
+from spinmill.adaptive.bounds import RelaxationBound, relaxation_bound
 
 __all__ = ["RelaxationBound", "relaxation_bound"]

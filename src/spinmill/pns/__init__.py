@@ -4,12 +4,12 @@
 themselves, on models, explicit graphs and continuous densities, and their cost on a device.
 """
 
-from spinmill.pns._continuous import sample_density
-from spinmill.pns._device import Device
-from spinmill.pns._graph import Graph
-from spinmill.pns._jump_chain import JumpChain, run_chain
-from spinmill.pns._method import Method
-from spinmill.pns._optimisers import Search, search
+from spinmill.pns.continuous import sample_density
+from spinmill.pns.device import Device
+from spinmill.pns.graph import Graph
+from spinmill.pns.jump_chain import JumpChain, run_chain
+from spinmill.pns.method import Method
+from spinmill.pns.optimisers import Search, search
 
 __all__ = [
     "Device",

@@ -4,14 +4,14 @@ Hamze and Andriyash, "Discrete Equilibrium Sampling with Arbitrary Nonequilibriu
 arXiv:1512.01027. `spinmill.log_z` and `spinmill.sample` run it as method="sss" and "sss-mcmc".
 """
 
-from spinmill.sss._questions import (
+from spinmill.sss.questions import (
     EffectiveTemperature,
     GroundStates,
     count_ground_states,
     effective_temperature,
 )
-from spinmill.sss._sampler import Sampler
-from spinmill.sss._weights import WeightedDraws
+from spinmill.sss.sampler import Sampler
+from spinmill.sss.weights import WeightedDraws
 
 __all__ = [
     "EffectiveTemperature",

@@ -1,0 +1,98 @@
+"""The figures that the paper has."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from spinmill.papers.adaptive.figures.curves import (
+    OPEN,
+    PRECISION,
+    STEPS,
+    banded,
+    draw_costs,
+    lettered,
+    model_title,
+    spread,
+)
+from spinmill.papers.runs import Runs
+from spinmill.papers.style import METHODS, letter, panels, shared_legend
+
+_ZOOM = 6  # epsilons in Fig 2b
+
+
+def fig01(runs: Runs) -> tuple[Figure, pd.DataFrame]:
+    figure, axes = panels(1, 3, aspect=1.15)
+    models = ("lattice2", "lattice3")
+    tables = [draw_costs(panel, runs, model) for panel, model in zip(axes, models, strict=False)]
+    tables.append(_precision(axes[2], runs))
+    letter(axes, [*(model_title(runs, model) for model in models), "Voting, observed error"])
+    shared_legend(figure, columns=5)
+    return figure, lettered(tables)
+
+
+def fig02(runs: Runs) -> tuple[Figure, pd.DataFrame]:
+    figure, axes = panels(1, 3, aspect=1.2)
+    tables = [
+        draw_costs(axes[0], runs, "voting"),
+        _averaging(axes[1], runs),
+        _random(axes[2], runs),
+    ]
+    random = "Random, n = {voters}, ε = {epsilon}".format(**runs.parameters("random_voting"))
+    letter(axes, [model_title(runs, "voting"), "Trace averaging", random])
+    shared_legend(figure, columns=3)
+    return figure, lettered(tables)
+
+
+def appendix(runs: Runs) -> tuple[Figure, pd.DataFrame]:
+    figure, axes = panels(1, 2, aspect=0.8)
+    models = ("lattice4", "lattice6")
+    tables = [draw_costs(panel, runs, model) for panel, model in zip(axes, models, strict=True)]
+    letter(axes, [model_title(runs, model) for model in models])
+    shared_legend(figure)
+    return figure, lettered(tables)
+
+
+def _precision(axes: Any, runs: Runs) -> pd.DataFrame:
+    errors = abs(xr.ufuncs.expm1(runs["precision"]["error"])).to_series()
+    groups = errors.groupby(["estimator", "epsilon"], sort=False)
+    mean, half = groups.mean(), 2 * groups.sem()
+    table = pd.DataFrame({"value": mean, "low": mean - half, "high": mean + half}).reset_index()
+    looks: dict[str, dict[str, Any]] = {name: look._asdict() for name, look in METHODS.items()}
+    looks["mean-of-ratios"] = looks["kolmogorov"] | {
+        "label": "Mean of ratios",
+        "linestyle": "--",
+        "marker": "",
+    }
+    for method, points in table.groupby("estimator", sort=False):
+        banded(axes, points["epsilon"], points, **looks[str(method)])
+    axes.set(yscale="log", xlabel="Requested error, ε", ylabel="Mean relative error of Z")
+    axes.invert_xaxis()
+    return table
+
+
+def _averaging(axes: Any, runs: Runs) -> pd.DataFrame:
+    steps = runs["adaptive"]["paper_steps"].sel(model="voting").sortby("epsilon")
+    # Taking out the common growth as 1/epsilon leaves room to see the curves cross.
+    table = spread((steps * steps["epsilon"]).isel(epsilon=slice(_ZOOM)))
+    for (method, averaging), points in table.groupby(["estimator", "averaging"], sort=False):
+        look = METHODS[str(method)]._asdict()
+        if averaging == "none":
+            look |= OPEN | {"label": f"{look['label']}, T = 1", "linestyle": ":"}
+        banded(axes, 1 / points["epsilon"], points, **look)
+    axes.set(xscale="log", ylim=(0, None), xlabel=PRECISION, ylabel="Steps times ε")
+    return table.assign(model="voting")
+
+
+def _random(axes: Any, runs: Runs) -> pd.DataFrame:
+    run = runs["random_voting"]
+    table = spread(run["paper_steps"])
+    table["executed_steps"] = spread(run["executed_steps"])["value"]
+    table["log_z"] = table["model_seed"].map(run["log_z"].isel(repeat=0).to_series())
+    for method, points in table.groupby("estimator", sort=False):
+        look = METHODS[str(method)]
+        axes.vlines(points["log_z"], points["low"], points["high"], look.color, linewidth=0.6)
+        axes.plot(points["log_z"], points["value"], look.marker, color=look.color)
+    axes.set(yscale="log", xlabel="Exact log Z", ylabel=STEPS)
+    return table

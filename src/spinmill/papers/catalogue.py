@@ -1,0 +1,79 @@
+"""What a paper's folder declares: its figures, tables and claims.
+
+Functions are named as "module.function", so that listing them imports nothing.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A figure or table, made by a function of the paper's `figures` package.
+
+    Attributes
+    ----------
+    name
+        The file's stem. An `extra` figure, one that the paper does not have, is written to
+        `figures/extra/<paper>_<name>`.
+    runs
+        The experiments that the function reads.
+    title, caption
+        Plain text.
+    """
+
+    name: str
+    function: str
+    runs: tuple[str, ...]
+    title: str
+    caption: str
+    extra: bool = False
+
+
+@dataclass(frozen=True)
+class Claims:
+    """A function of the paper's `claims` package, and the experiments that it reads."""
+
+    function: str
+    runs: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Paper:
+    """`sources` tells a reader what we had of the paper, and what we had to choose ourselves."""
+
+    title: str
+    citation: str
+    sources: str
+    figures: tuple[Exhibit, ...]
+    tables: tuple[Exhibit, ...] = ()
+    claims: tuple[Claims, ...] = ()
+
+
+def paper(key: str) -> Paper:
+    return import_module(f"spinmill.papers.{key}").PAPER
+
+
+def figure_stem(key: str, figure: Exhibit) -> str:
+    """A figure's path below `figures/`, without a suffix."""
+    return f"extra/{key}_{figure.name}" if figure.extra else f"{key}/{figure.name}"
+
+
+def gallery_name(key: str, figure: Exhibit) -> str:
+    return f"{key}_{figure.name}.png"
+
+
+def label(figure: Exhibit) -> str:
+    """What a reader calls a figure: "Figure 8" for `fig08`."""
+    if figure.extra:
+        return "Extra figure"
+    number = figure.name.removeprefix("fig")
+    return f"Figure {int(number)}" if number.isdigit() else "Appendix figure"
+
+
+def function_named(name: str) -> Callable[..., Any]:
+    """The function with this full dotted name."""
+    module, _, function = name.rpartition(".")
+    return getattr(import_module(module), function)

@@ -1,0 +1,175 @@
+"""Chen, Rosenthal, Dote, Tamura and Sheikholeslami: rejection-free partial neighbor search."""
+
+from spinmill.papers.catalogue import Claims, Exhibit, Paper
+
+_BANDS = "Bands are two standard errors over whole runs."
+_COSTS = (
+    "CPU time is the sampler's own, with all methods compiled and batched in vector lanes alike; "
+    "the device has as many lanes as a step needs."
+)
+_QUBO = (
+    "The QUBO has 16 variables and normal weights of deviation 10. It was chosen as one that "
+    "mixes, which flatters every method: many such instances trap them all. Each point follows a "
+    f"burn-in of K samples, which its costs include. {_COSTS} {_BANDS}"
+)
+_LANES = (
+    "The model is an open chain of N spins with exact marginals, on a device with M lanes where a "
+    "switch takes 10 cycles. Both kinds of Metropolis are given free access to every variable. "
+    f"Where the model fits, PNS is rejection-free and is left out. {_BANDS}"
+)
+
+_FIGURES = (
+    Exhibit(
+        "fig01",
+        "examples.triangle",
+        ("triangle",),
+        "Basic PNS is biased on three states",
+        "(a) Each state neighbours the other two. (b) With one neighbour in a set, Basic PNS "
+        "spends too long in A, and unbiased PNS does not. Error bars are two standard errors.",
+    ),
+    Exhibit(
+        "fig02",
+        "examples.cube",
+        ("cube",),
+        "Sixteen states with four neighbours each",
+        "Each level is e times as likely as the one before. We read the paper's graph as the "
+        "four-dimensional cube, which has the levels and degrees that its text gives.",
+    ),
+    Exhibit(
+        "fig03",
+        "examples.basic_bias",
+        ("cube",),
+        "Basic PNS levels off",
+        "Distance from the target on the graph of Figure 2, with no burn-in. Rejection-free keeps "
+        "falling, while each Basic chain approaches its exact limit (dashed). "
+        f"{_COSTS} {_BANDS}",
+    ),
+    Exhibit(
+        "fig04",
+        "qubo.methods",
+        ("qubo",),
+        "Metropolis, rejection-free and unbiased PNS",
+        f"PNS takes the two halves of the variables in turn, for 100 samples each. {_QUBO}",
+    ),
+    Exhibit(
+        "fig05",
+        "qubo.kinds_of_set",
+        ("qubo",),
+        "Systematic and random sets",
+        f"Unbiased PNS with L0 = 100, in sets that are taken in turn or drawn afresh. {_QUBO}",
+    ),
+    Exhibit(
+        "fig06",
+        "qubo.set_sizes",
+        ("qubo",),
+        "The size of the sets",
+        "Unbiased PNS with systematic sets of n variables and L0 = 100. In our vector code a step "
+        f"takes the same time for every n. {_QUBO}",
+    ),
+    Exhibit(
+        "fig07",
+        "qubo.blocks",
+        ("qubo",),
+        "The length of a block",
+        f"Unbiased PNS with systematic sets of 8 variables, each kept for L0 samples. {_QUBO}",
+    ),
+    Exhibit(
+        "fig08",
+        "donut.density",
+        ("donut",),
+        "The donut",
+        "The squared radius is normal about 9. Its deviation is 10 here, to show the shape; the "
+        "samplers meet a ring a hundred times thinner.",
+    ),
+    Exhibit(
+        "fig09",
+        "donut.means",
+        ("donut",),
+        "The means on the donut",
+        "Metropolis takes standard normal steps. PNS keeps 25 such offsets and their opposites "
+        "for 1000 samples, weighted by the paper's rule. Each point follows a burn-in of K "
+        f"samples, which its costs include. {_COSTS} {_BANDS}",
+    ),
+    Exhibit(
+        "fig10",
+        "donut.higher_moments",
+        ("donut",),
+        "Other averages on the donut",
+        "The runs of Figure 9, against CPU time (above) and against cycles with free switching "
+        f"(below). {_BANDS}",
+    ),
+    Exhibit(
+        "fig11",
+        "qubo.burn_in",
+        ("burn_in",),
+        "Opt-PNS as the start of a burn-in",
+        "Distance between the target and the last states of many chains, on a QUBO with weights "
+        "of deviation 1, which mixes. A hybrid first takes one Opt-PNS step, in a set of 8, for "
+        "every 20 rejection-free or 40 PNS samples. As many exact draws would lie on the black "
+        "line. PNS falls in stairs, one for each change of set. The time of a step is smoothed "
+        f"over nine neighbouring points. {_COSTS} {_BANDS}",
+    ),
+    Exhibit(
+        "lively",
+        "lanes.lively",
+        ("lanes",),
+        "More variables than lanes, when many proposals are accepted",
+        f"The fields are weak. {_LANES}",
+        extra=True,
+    ),
+    Exhibit(
+        "sticky",
+        "lanes.sticky",
+        ("lanes",),
+        "More variables than lanes, when few proposals are accepted",
+        f"The fields are strong. {_LANES}",
+        extra=True,
+    ),
+    Exhibit(
+        "gains",
+        "lanes.gains",
+        ("lanes",),
+        "Where PNS wins, and with which L0",
+        "The cycles of Metropolis over those of each method, for the same error, at the end of "
+        "the curves of the largest model. The cost of a switch is an assumption, so three are "
+        "shown. Speculative Metropolis pays none, as if every variable were always resident.",
+        extra=True,
+    ),
+    Exhibit(
+        "bits",
+        "qubo.bits",
+        ("bits",),
+        "Weights as integers of few bits",
+        "(a) The exact distance between a QUBO and its rounded form, over instances like that of "
+        "Figure 4. (b) On that instance, PNS samples the rounded model at any width, so its error "
+        f"is the larger of the rounding's and the sampling's. {_BANDS}",
+        extra=True,
+    ),
+)
+
+PAPER = Paper(
+    title="Rejection-free partial neighbor search",
+    citation="Chen, Rosenthal, Dote, Tamura and Sheikholeslami, Sampling via Rejection-Free "
+    "Partial Neighbor Search, arXiv:2210.10513",
+    sources="We had the paper's text, but not its plots, matrices or code. The instances, the "
+    "starting states and the device's costs are ours, so only orderings and ratios can be "
+    "compared. A verdict per CPU second is about our compiled code. The same comparison on an "
+    "emulated device, with free switching unless stated, stands beside it, and has a row of its "
+    "own where the outcome changes. A gain is a rival's cost over a method's own, at equal error.",
+    figures=_FIGURES,
+    claims=(
+        Claims("examples.triangle", ("triangle",)),
+        Claims("examples.cube", ("cube",)),
+        Claims("qubo.samples", ("qubo",)),
+        Claims("qubo.methods", ("qubo", "cold")),
+        Claims("lanes.few_lanes", ("lanes",)),
+        Claims("qubo.kinds_of_set", ("qubo", "vote")),
+        Claims("qubo.set_sizes", ("qubo",)),
+        Claims("qubo.blocks", ("qubo", "cold")),
+        Claims("donut.samples", ("donut",)),
+        Claims("donut.costs", ("donut",)),
+        Claims("donut.flat", ("flat",)),
+        Claims("burn_in.hybrids", ("burn_in",)),
+        Claims("examples.selection", ("selection",)),
+    ),
+)

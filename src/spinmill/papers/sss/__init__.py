@@ -1,0 +1,186 @@
+"""State space sampling: the paper's figures and claims."""
+
+from spinmill.papers.catalogue import Claims, Exhibit, Paper
+
+_DIAGRAMS = ("diagrams",)
+_NODES = (
+    " A node shows its partial state, its branch variable v and its members #;"
+    " an edge shows its conditional probability."
+)
+_DISTANCE = " Each point is one draw of the first run; exact probabilities would lie on the line."
+_LINES = (
+    " The dashed line takes log Z from the longest anneal's weights, as the paper does, or from an"
+    " exact computation if the model is small. The blue line is an independent estimate by"
+    " population annealing. Neither is fitted."
+)
+
+
+def _diagram(number: int, function: str, title: str, caption: str) -> Exhibit:
+    return Exhibit(f"fig{number:02}", function, _DIAGRAMS, title, caption)
+
+
+_FIGURES = (
+    _diagram(
+        1,
+        "trees.process",
+        "The sequential constraining process",
+        "One draw of three spins by Algorithm 1, run on scripted populations. Each spin is set by a"
+        " coin whose bias is estimated from a new population, and is clamped in all later ones."
+        " The draw's probability is the product of the coins' probabilities.",
+    ),
+    _diagram(
+        2,
+        "trees.subcubes",
+        "A subcube tree",
+        "A tree on three spins. Each node stands for the states that match its partial state, in"
+        " which a square is a free spin, and v is the variable that it branches on. The four"
+        " leaves cover each of the eight states once.",
+    ),
+    _diagram(
+        3,
+        "trees.first_subtree",
+        "The worked example: the first subtree",
+        "The tree grows from ten scripted states, under a cap of nine nodes. The empty node B takes"
+        " the pseudocount, so it can still be drawn." + _NODES,
+    ),
+    _diagram(
+        4,
+        "trees.refresh",
+        "The worked example: a refresh",
+        "A draw reaches the leaf D with a spin still free. A new population under D's clamp"
+        " extends the tree to its cap." + _NODES,
+    ),
+    _diagram(
+        5,
+        "trees.resumed",
+        "The worked example: the draw resumes",
+        "The paused draw ends at I. Its probability is the product along the path, whichever"
+        " population each factor came from." + _NODES,
+    ),
+    _diagram(
+        6,
+        "trees.retraction",
+        "The worked example: a retraction",
+        "Refreshing B needs room. D is less probable than C, so D loses its children and keeps its"
+        " own probability." + _NODES,
+    ),
+    _diagram(
+        7,
+        "trees.second_retraction",
+        "The worked example: the refresh ends",
+        "The same population splits F, at the cost of C's children, and the draw ends at M. The"
+        " counts of M and N are our choice." + _NODES,
+    ),
+    Exhibit(
+        "fig08",
+        "scatter.independent",
+        ("independent",),
+        "Independent spins",
+        "Log probability against energy, with an exact sampler as the heuristic. Counts alone"
+        " resolve very small probabilities to about a nat; Rao-Blackwellisation leaves only the"
+        " pseudocounts' trace." + _DISTANCE,
+    ),
+    Exhibit(
+        "fig09",
+        "scatter.chain",
+        ("chain",),
+        "A chain with Gaussian couplings",
+        "Log probability against energy, for simulated annealing of increasing length." + _DISTANCE,
+    ),
+    Exhibit(
+        "fig10",
+        "scatter.sk",
+        ("sk", "reference"),
+        "The Sherrington-Kirkpatrick model",
+        "Log probability against energy in the glass phase, for simulated annealing of increasing"
+        " length." + _DISTANCE + _LINES,
+    ),
+    Exhibit(
+        "fig11",
+        "scatter.cube",
+        ("cube", "reference"),
+        "A three-dimensional spin glass",
+        "Log probability against energy on a periodic cubic lattice, for simulated annealing of"
+        " increasing length." + _DISTANCE + _LINES,
+    ),
+    _diagram(
+        12,
+        "partitions.blocks",
+        "Exact blocks in a cubic lattice",
+        "One layer of an open lattice, as the partitioner cuts it. Once the coloured spins of all"
+        " layers are set, the remaining blocks are narrow enough to sample exactly.",
+    ),
+    _diagram(
+        13,
+        "partitions.bisection",
+        "Recursive bisection of a grid",
+        "The partitioner's levels in turn. The regions of a level are independent given the spins"
+        " already set, so they could be sampled side by side.",
+    ),
+)
+
+_EXTRAS = (
+    Exhibit(
+        "scaling",
+        "extras.scaling",
+        ("scaling",),
+        "Scaling the population with the model",
+        "A uniform target, an exact sampler and counts. The KL divergence of the draws from the"
+        " target, and the calls that a draw needs, with the population N and the limit theta fixed"
+        " or scaled as Appendix 9.2 advises. Bars are two standard errors over the draws.",
+        extra=True,
+    ),
+    Exhibit(
+        "mcmc",
+        "extras.mcmc",
+        ("mcmc",),
+        "SCP-MCMC against the exact distribution",
+        "Algorithm 2 on a model small enough to list, with very small populations. Relaxation"
+        " starts from the chain's state; perturb-and-MAP ignores it."
+        " Bars are two standard errors over independent chains.",
+        extra=True,
+    ),
+    Exhibit(
+        "partitioning",
+        "extras.partitioning",
+        ("partitioned",),
+        "The gain from partitioning",
+        "Open square glasses with simulated annealing as the heuristic: the KL divergence of the"
+        " draws from the target, and the annealer's work. The exact blocks' own cost is not"
+        " counted. Bars are two standard errors over the draws.",
+        extra=True,
+    ),
+    Exhibit(
+        "heuristics",
+        "scatter.heuristics",
+        ("heuristics",),
+        "Heuristics compared",
+        "Log probability against energy on one periodic square glass, with Rao-Blackwellised"
+        " estimates. Every panel's weights are unbiased; the distance from the line decides how"
+        " many draws an estimate needs.",
+        extra=True,
+    ),
+)
+
+PAPER = Paper(
+    title="State space sampling",
+    citation="Hamze and Andriyash, Discrete Equilibrium Sampling with Arbitrary Nonequilibrium "
+    "Processes, arXiv:1512.01027",
+    sources="We had the paper's text and captions, but not its plots, code or random instances."
+    " Our instances are new draws from the stated distributions. The paper does not state these,"
+    " so we chose them: open boundaries for the chain, a count threshold of 0, and annealing by"
+    " in-order Metropolis sweeps from random states.",
+    figures=_FIGURES + _EXTRAS,
+    claims=(
+        Claims("theory.estimators", ("theory",)),
+        Claims("theory.correctness", ("theory", "mcmc")),
+        Claims("diagrams.example", _DIAGRAMS),
+        Claims("experiments.independent", ("independent", "unsmoothed")),
+        Claims("experiments.convergence", ("chain", "sk", "cube")),
+        Claims("experiments.sk", ("sk", "reference")),
+        Claims("experiments.cube", ("cube", "reference")),
+        Claims("theory.caching", ("theory",)),
+        Claims("diagrams.partitions", _DIAGRAMS),
+        Claims("theory.scaling", ("scaling",)),
+    ),
+)

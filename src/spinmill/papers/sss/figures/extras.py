@@ -1,0 +1,91 @@
+"""What the paper argues but does not plot: scaling, partitioning and the Markov chain."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from spinmill.papers.runs import Runs
+from spinmill.papers.sss.figures.lines import divergences
+from spinmill.papers.style import METHODS, PALETTE, REFERENCE, letter, panels, shared_legend
+
+_DIVERGENCE = "KL divergence (nats)"
+_DIVISIONS = {
+    "whole": "Whole model",
+    "recursive": "Recursive partition",
+    "blocks": "Partition with exact blocks",
+}
+
+
+def _means(
+    axes: Any, labels: tuple[str, ...], quantities: dict[str, xr.DataArray], along: str, by: str
+) -> pd.DataFrame:
+    """A panel for each quantity: its mean over the draws, with two standard errors."""
+    columns: dict[str, xr.DataArray] = {}
+    for panel, (name, values) in zip(axes, quantities.items(), strict=True):
+        mean = values.mean("draw")
+        error = 2 * values.std("draw", ddof=1) / values.sizes["draw"] ** 0.5
+        looks = zip(
+            values[by].values, labels, (PALETTE[1], PALETTE[0], PALETTE[2]), "sod", strict=False
+        )
+        for key, label, colour, marker in looks:
+            look = {"color": colour, "marker": marker, "label": label, "capsize": 2}
+            panel.errorbar(values[along], mean.sel({by: key}), error.sel({by: key}), **look)
+        panel.set_xticks(values[along].values)
+        panel.set_ylim(bottom=0)
+        columns |= {name: mean, f"{name}_two_errors": error}
+    return xr.Dataset(columns).to_dataframe()
+
+
+def scaling(runs: Runs) -> tuple[Figure, pd.DataFrame]:
+    run = runs["scaling"].sortby("scaled")
+    figure, axes = panels(1, 2, aspect=0.75)
+    labels = ("N and θ fixed", "N proportional to m, θ to 1/m")
+    quantities = {"divergence": run.divergence, "calls": run.calls}
+    table = _means(axes, labels, quantities, "size", "scaled")
+    for panel, label in zip(axes, (_DIVERGENCE, "Heuristic calls per draw"), strict=True):
+        panel.set(xlabel="Variables m", ylabel=label, xlim=(0, None))
+    letter(axes, ["Accuracy", "Calls"])
+    shared_legend(figure)
+    return figure, table
+
+
+def partitioning(runs: Runs) -> tuple[Figure, pd.DataFrame]:
+    run, parameters = runs["partitioned"], runs.parameters("partitioned")
+    figure, axes = panels(1, 2, aspect=0.75)
+    updates = run.terms * parameters["steps"] * parameters["sweeps"] / 1e6
+    labels = tuple(_DIVISIONS[name] for name in run.division.values)
+    quantities = {"divergence": divergences(run), "million_updates": updates}
+    table = _means(axes, labels, quantities, "side", "division")
+    for panel, label in zip(axes, (_DIVERGENCE, "Million spin updates a draw"), strict=True):
+        panel.set(xlabel="Side of the lattice (spins)", ylabel=label)
+    letter(axes, ["Accuracy", "The heuristic's work"])
+    shared_legend(figure)
+    return figure, table
+
+
+def mcmc(runs: Runs) -> tuple[Figure, pd.DataFrame]:
+    run = runs["mcmc"]
+    means = run.mean("repeat")
+    means["two_errors"] = 2 * run.visited.std("repeat") / max(run.sizes["repeat"] - 1, 1) ** 0.5
+    figure, axes = panels(1, run.sizes["heuristic"], aspect=0.75, sharey=True, squeeze=False)
+    for panel, name in zip(axes[0], run.heuristic.values, strict=True):
+        shares = means.sel(heuristic=name)
+        shares = shares.isel(state=np.argsort(-shares.exact.values))
+        rank = np.arange(run.sizes["state"]) + 1
+        panel.plot(rank, shares.exact, label="Exact", **REFERENCE)
+        alone = {"color": PALETTE[5], "marker": "o", "label": "The proposal alone"}
+        panel.plot(rank, shares.proposed, ls="", **alone)
+        look = METHODS["sss-mcmc"]._asdict()
+        panel.errorbar(rank, shares.visited, shares.two_errors, ls="", markersize=4.5, **look)
+        panel.set(
+            xlabel="State, by falling probability",
+            ylim=(0, 1.1 * float(means.to_array().max())),
+            xticks=rank[:: 1 + len(rank) // 20],
+        )
+    axes[0, 0].set_ylabel("Share of the draws")
+    letter(axes[0], [f"Heuristic: {name}" for name in run.heuristic.values])
+    shared_legend(figure)
+    return figure, means.to_dataframe()

@@ -1,0 +1,115 @@
+"""The one look of all figures."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from string import ascii_lowercase
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from spinmill.files import replacing
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
+BAND = {"alpha": 0.2, "linewidth": 0}
+REFERENCE = {"color": "black", "linestyle": "--", "linewidth": 0.8}
+
+
+class Look(NamedTuple):
+    """`axes.plot(x, y, **look._asdict())` draws a method."""
+
+    label: str
+    color: str
+    marker: str
+
+
+METHODS = {
+    "exact": Look("Exact", "#000000", "*"),
+    "population": Look("Population annealing", "#0072B2", "o"),
+    "sss": Look("State space sampling", "#D55E00", "s"),
+    "sss-mcmc": Look("SCP-MCMC", "#661100", "X"),
+    "metropolis": Look("Metropolis", "#777777", "v"),
+    "speculative": Look("Speculative Metropolis", "#56B4E9", "<"),
+    "rejection-free": Look("Rejection-free", "#E69F00", "^"),
+    "pns": Look("Unbiased PNS", "#009E73", "D"),
+    "pns-random": Look("Unbiased PNS, random sets", "#332288", "d"),
+    "pns-basic": Look("Basic PNS", "#CC79A7", "x"),
+    "parallel": Look("Parallel", "#882255", "P"),
+    "superchain": Look("SuperChain", "#44AA99", "h"),
+    "kolmogorov": Look("Kolmogorov", "#999933", ">"),
+}
+
+
+def ordered_colours(count: int) -> list[Any]:
+    """Colours for the values of a parameter, from light to dark."""
+    return list(sns.color_palette("crest", count))
+
+
+@contextmanager
+def styled(width: float = 7.0, font: str = "DejaVu Sans", font_size: float = 8.0) -> Iterator[None]:
+    """Draw and save figures inside this. `width` is in inches and `font_size` in points."""
+    settings = sns.axes_style("ticks") | {
+        "figure.figsize": (width, width),
+        "figure.constrained_layout.use": True,
+        "savefig.dpi": 200,
+        "pdf.fonttype": 42,
+        "ps.fonttype": 42,
+        "font.family": [font, "DejaVu Sans"],
+        "font.size": font_size,
+        "axes.titlesize": "medium",
+        "axes.titlelocation": "left",
+        "axes.prop_cycle": mpl.cycler(color=PALETTE),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.linewidth": 0.6,
+        "figure.titlesize": "medium",
+        "figure.labelsize": "medium",
+        "legend.frameon": False,
+        "legend.fontsize": 0.9 * font_size,
+        "lines.linewidth": 1.2,
+        "lines.markersize": 3.5,
+    }
+    for axis in ("xtick", "ytick"):
+        settings |= {f"{axis}.labelsize": 0.9 * font_size, f"{axis}.major.width": 0.6}
+    with mpl.rc_context(settings):
+        yield
+
+
+def panels(
+    rows: int = 1, columns: int = 1, *, width: float = 1.0, aspect: float = 0.75, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure and its axes, as from `pyplot.subplots`.
+
+    `width` is a share of the configured width, and `aspect` each panel's height over its width.
+    """
+    inches = width * mpl.rcParams["figure.figsize"][0]
+    figure = Figure(figsize=(inches, inches / columns * aspect * rows))
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def letter(axes: Sequence[Any], titles: Sequence[str]) -> None:
+    """Title the panels "(a) ...", "(b) ..." and so on."""
+    for panel, mark, title in zip(axes, ascii_lowercase, titles, strict=False):
+        panel.set_title(f"({mark}) {title}")
+
+
+def shared_legend(figure: Figure, columns: int = 4) -> None:
+    """One legend below the panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for panel in figure.axes:
+        handles, labels = panel.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+        if legend := panel.get_legend():
+            legend.remove()
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
+def save(figure: Figure, file: Path) -> None:
+    """Write a figure in the format of the file's suffix."""
+    with replacing(file) as temporary:
+        figure.savefig(temporary, format=file.suffix[1:])
+    # Laying it out again for the next format would be slow, and could shift the panels.
+    figure.set_layout_engine("none")

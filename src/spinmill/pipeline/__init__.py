@@ -1,0 +1,1 @@
+"""The workflow's machinery: its config, its plan and its jobs."""

@@ -1,0 +1,42 @@
+"""Run one job of the workflow. The rules call this."""
+
+import argparse
+import json
+import resource
+import sys
+import time
+import traceback
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+
+from spinmill.errors import Error
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("spec", type=json.loads)
+    parser.add_argument("--log", type=Path, required=True)
+    parser.add_argument("--inputs", type=Path, nargs="*", default=[])
+    parser.add_argument("--outputs", type=Path, nargs="+", required=True)
+    job = parser.parse_args()
+    failure = ""
+    try:
+        stage = import_module(f"spinmill.pipeline.jobs.{job.spec['stage']}")
+        stage.run(job.spec, job.inputs, job.outputs)
+    except Error as error:
+        failure = f"spinmill: {error}\n"
+    except Exception:
+        failure = traceback.format_exc()
+    sys.stderr.write(failure)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    usage = f"{time.process_time():.1f} CPU seconds, {megabytes:.0f} MB"
+    # A full disk must not hide the message above behind a second error.
+    with suppress(OSError):
+        job.log.write_text(f"{json.dumps(job.spec)}\n{failure}{usage}\n", encoding="utf-8")
+    return 1 if failure else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,47 @@
+"""Copy small pictures and the verdicts to the docs, for visitors who run nothing."""
+
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from spinmill.files import replacing
+from spinmill.papers.catalogue import figure_stem, gallery_name, label, paper
+from spinmill.papers.tables import markdown_text, read_table
+
+_SHRINK = 0.65
+
+
+def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
+    gallery = outputs[0].parent
+    claims = next(file for file in inputs if file.name == "claims.csv")
+    for file in (claims, claims.with_suffix(".md")):
+        with replacing(gallery / file.name) as temporary:
+            temporary.write_bytes(file.read_bytes())
+    verdicts = read_table(claims)["verdict"]
+    parts = [
+        "# Gallery",
+        f"Of the papers' {len(verdicts)} claims, {sum(verdicts == 'reproduced')} were reproduced "
+        f"and {sum(verdicts == 'differs')} differ: see [the verdicts](claims.md). "
+        "`snakemake gallery` writes this folder from a run at the papers' sizes.",
+    ]
+    for key in spec["papers"]:
+        entry = paper(key)
+        parts += [
+            f"## {entry.title}",
+            markdown_text(f"{entry.citation.rstrip('.')}. {entry.sources}"),
+        ]
+        for figure in entry.figures:
+            name, title = gallery_name(key, figure), markdown_text(figure.title)
+            _shrink(claims.parents[1] / f"figures/{figure_stem(key, figure)}.png", gallery / name)
+            parts += [f"### {label(figure)}. {title}", f"![{title}]({name})"]
+            parts.append(markdown_text(figure.caption))
+    with replacing(gallery / "README.md") as temporary:
+        temporary.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+
+
+def _shrink(source: Path, target: Path) -> None:
+    with Image.open(source) as picture, replacing(target) as temporary:
+        size = (round(_SHRINK * picture.width), round(_SHRINK * picture.height))
+        small = picture.convert("RGB").resize(size, Image.Resampling.LANCZOS)
+        small.quantize(256, Image.Quantize.FASTOCTREE).save(temporary, "png", optimize=True)

@@ -1,0 +1,84 @@
+"""Put the methods' answers on one model side by side."""
+
+import math
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spinmill.api.store import read
+from spinmill.papers.style import METHODS, REFERENCE, panels, save, styled
+from spinmill.spreadsheets import write_csv
+
+
+def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
+    results = [read(file, "method") for file in inputs]
+    table = pd.DataFrame(map(_row, results))
+    numbers, picture = outputs
+    write_csv(table, numbers)
+    with styled(**spec["look"]):
+        aspect = 0.22 + 0.11 * len(table)
+        figure, (left, right) = panels(1, 2, aspect=aspect, sharey=True)
+        _intervals(left, table, table["log_z"], table["low"], table["high"], table["status"])
+        energy, margin = table["mean_energy"], 1.96 * table["mean_energy_error"]
+        statuses = table["sample_status"].replace("exact", "from exact draws")
+        _intervals(right, table, energy, energy - margin, energy + margin, statuses)
+        left.set_yticks(table.index, [METHODS[method].label for method in table["method"]])
+        left.set(xlabel="log Z (nats), with its interval", ylim=(len(table) - 0.6, -0.8))
+        right.set_xlabel("Mean energy of the draws ± 1.96 standard errors")
+        first = results[0].attrs
+        title = f"{spec['name']} at β = {first['beta']:g}. {first['reading']}"
+        figure.suptitle(textwrap.fill(title, 110), parse_math=False)
+        save(figure, picture)
+
+
+def _row(result: xr.Dataset) -> dict[str, Any]:
+    def numbers(*names: str) -> dict[str, float]:
+        return {name: float(result.get(name, math.nan)) for name in names}
+
+    def words(*names: str) -> dict[str, str]:
+        return {name: result.attrs[name] for name in names}
+
+    return (
+        words("method")
+        | numbers("log_z", "low", "high")
+        | words("status")
+        | numbers("seconds")
+        | words("message")
+        | numbers("mean_energy", "mean_energy_error")
+        | words("sample_status")
+        | numbers("sample_seconds")
+        | words("sample_message", "reading")
+    )
+
+
+def _intervals(
+    panel: Any, table: pd.DataFrame, values: Any, lows: Any, highs: Any, statuses: Any
+) -> None:
+    """A row for each method. A hollow marker is an unreliable one."""
+    ends = np.concatenate([values, lows, highs])
+    ends = ends[np.isfinite(ends)]
+    if ends.size:
+        room = 0.08 * np.ptp(ends) or max(0.01, 1e-9 * abs(ends[0]))
+        panel.set_xlim(ends.min() - room, ends.max() + room)
+        panel.locator_params(axis="x", nbins=4)
+        panel.ticklabel_format(axis="x", useOffset=False)
+    else:
+        panel.set_xticks([])
+    for row, method in enumerate(table["method"]):
+        look, value, status = METHODS[method], values[row], statuses[row]
+        text, colour, height = status, "0.45", row + 0.1
+        if math.isfinite(value):
+            low, high = np.clip([lows[row], highs[row]], *panel.get_xlim())
+            panel.plot([low, high], [row, row], color=look.color)
+            face = "white" if status == "unreliable" else look.color
+            panel.plot(value, row, marker=look.marker, color=look.color, mfc=face, markersize=5)
+            text, colour, height = f"{value:.6g}, {status}", "black", row - 0.22
+            if status == "exact":
+                panel.axvline(value, **REFERENCE, zorder=0)
+        where = panel.get_yaxis_transform()
+        box = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+        panel.text(0.02, height, text, transform=where, color=colour, size="small", bbox=box)

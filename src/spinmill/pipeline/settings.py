@@ -1,0 +1,159 @@
+"""The workflow's config: defaults, the user's values over them, and the checks on both."""
+
+import difflib
+import math
+import os
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+import yaml
+
+from spinmill.errors import Error
+
+Settings = dict[str, Any]
+_SCALES = ("smoke", "paper", "full")
+_TEXT = ("path", "evidence", "font")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
+_OURS = ("function", "generator")
+
+
+def settings(root: Path, given: Mapping[str, Any]) -> Settings:
+    """The checked config of the workflow in `root`, with each paper's entries at its scale."""
+    schema = _load(root / "workflow/schemas/config.yaml")
+    defaults = _load(root / "config/config.yaml")
+    defaults, given = _typed(defaults), _typed(given)
+    _check(defaults, schema)
+    config = _merged(defaults, given)
+    _check(config | {"models": given.get("models", {})}, schema)
+    # A user's models replace the example, and their paths start from the working folder.
+    models, base = (given["models"], Path()) if "models" in given else (config["models"], root)
+    config["models"] = {name: _located(name, model, base) for name, model in models.items()}
+
+    instances: Settings = {}
+    experiments: Settings = {}
+    for paper in config["papers"]:
+        entries = _load(root / f"config/{paper}.yaml")
+        instances |= entries.get("instances", {})
+        experiments[paper] = entries["experiments"]
+    scale = config["scale"]
+    config["instances"] = _entries(instances, config["instances"], scale, "instances")
+    for name, instance in config["instances"].items():
+        _check(instance, schema["$defs"]["instance"], "instances", name)
+    _known(config["experiments"], experiments, "experiments")
+    for paper, entries in experiments.items():
+        changes = config["experiments"].get(paper, {})
+        experiments[paper] = _entries(entries, changes, scale, f"experiments.{paper}")
+        vocabulary = _load(root / f"workflow/schemas/{paper}.yaml")
+        shape = _experiment_schema(schema, vocabulary, list(config["instances"]))
+        for name, experiment in experiments[paper].items():
+            _check(experiment, shape, "experiments", paper, name)
+    return config | {"experiments": experiments}
+
+
+def _load(path: Path) -> Settings:
+    return yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+
+
+def _typed(value: Any) -> Any:
+    """Numbers and flags that arrive as text: 1e-3 from YAML, and any nested one from --config."""
+    if isinstance(value, Mapping):
+        return {key: part if key in _TEXT else _typed(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return list(map(_typed, value))
+    if isinstance(value, str) and _NUMBER.fullmatch(value):
+        number = Decimal(value)
+        return (
+            int(number)
+            if number == number.to_integral() and abs(number) < 2**128
+            else float(number)
+        )
+    return value.lower() == "true" if value in ("true", "false", "True", "False") else value
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
+    merged = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = _merged(base[key], value) if nested else value
+    return merged
+
+
+def _entries(defaults: Settings, changes: Settings, scale: str, where: str) -> Settings:
+    """Instances or experiments at one scale, with the user's changes."""
+    _known(changes, defaults, where)
+    entries = {}
+    for name, entry in defaults.items():
+        common = {key: value for key, value in entry.items() if key not in _SCALES}
+        scaled = _merged(common, entry.get(scale, {}))
+        change = changes.get(name, {})
+        keys = [key for key in scaled if key not in _OURS]
+        if "function" in entry:
+            keys += ["jobs", "job_seconds", "job_megabytes"]
+        _known(change, keys, f"{where}.{name}")
+        if isinstance(change.get("over"), Mapping):
+            _known(change["over"], scaled["over"], f"{where}.{name}.over")
+        entries[name] = _merged(scaled, change)
+    return entries
+
+
+def _experiment_schema(schema: Settings, vocabulary: Settings, instances: list[str]) -> Settings:
+    parameters = vocabulary["properties"] | {"instance": {"enum": instances}}
+    lists = {
+        name: {"type": "array", "items": one, "minItems": 1, "uniqueItems": True}
+        for name, one in parameters.items()
+    }
+    grid = {"type": "object", "properties": lists, "additionalProperties": False}
+    properties = parameters | schema["$defs"]["experiment"]["properties"] | {"over": grid}
+    return vocabulary | {"properties": properties, "additionalProperties": False}
+
+
+def _located(name: str, model: Settings, base: Path) -> Settings:
+    located = dict(model)
+    for key in ("path", "evidence"):
+        if key in model:
+            file = (base / os.path.expanduser(model[key])).absolute()
+            if not os.path.isfile(file):
+                raise Error(f"config key models.{name}.{key}: there is no file {file}")
+            located[key] = str(file)
+    return located
+
+
+def _known(given: Any, keys: Any, where: str) -> None:
+    for key in given:
+        if key not in keys:
+            near = difflib.get_close_matches(str(key), list(keys), 1)
+            hint = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(keys)}"
+            raise Error(f"config key {f'{where}.{key}'.lstrip('.')} is unknown; {hint}")
+
+
+def _is_number(_: Any, value: Any) -> bool:
+    return type(value) is int or (isinstance(value, float) and math.isfinite(value))
+
+
+_Validator = jsonschema.validators.extend(
+    jsonschema.Draft202012Validator,
+    type_checker=jsonschema.Draft202012Validator.TYPE_CHECKER.redefine_many(
+        {"number": _is_number, "integer": lambda _, value: type(value) is int}
+    ),
+)
+
+
+def _check(value: Any, schema: Settings, *path: str) -> None:
+    # An unknown key comes first: a misspelt one is also a missing one.
+    faults = _Validator(schema).iter_errors(value)
+    fault = min(faults, key=lambda f: f.validator != "additionalProperties", default=None)
+    if fault is None:
+        return
+    where = ".".join(map(str, [*path, *fault.absolute_path]))
+    if fault.validator == "additionalProperties":
+        _known(fault.instance, fault.schema["properties"], where)
+    reason = fault.message
+    if fault.validator == "type" and fault.validator_value == "string":
+        reason += "; put it in quotes"
+    if fault.validator == "pattern":
+        reason = f"{fault.instance!r} must be {fault.schema.get('description', fault.schema)}"
+    raise Error(f"config key {where}: {reason}")

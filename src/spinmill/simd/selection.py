@@ -1,0 +1,63 @@
+"""Vector operations that only the jump chains need."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from spinmill.simd.vectors import call_llvm
+
+WIDTH = 16  # float32 lanes of one AVX-512 register
+PLACES = np.arange(WIDTH, dtype=np.int32)
+
+_I32 = ir.IntType(32)
+
+
+@intrinsic
+def running_sum(_: Any, vector: Any) -> Any:
+    """The cumulative sum along the lanes of a real vector, in log2(lanes) additions."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, lanes, shift = values[0], vector.lanes, 1
+        while shift < lanes:
+            picks = ir.VectorType(_I32, lanes)(list(range(lanes - shift, 2 * lanes - shift)))
+            value = builder.fadd(value, builder.shuffle_vector(value.type(None), value, picks))
+            shift *= 2
+        return value
+
+    return vector(vector), emit
+
+
+@intrinsic
+def square_root(_: Any, vector: Any) -> Any:
+    """The square root of each lane of a real vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        name = f"llvm.sqrt.v{vector.lanes}f{vector.dtype.bitwidth}"
+        return call_llvm(builder, name, values[0].type, list(values))
+
+    return vector(vector), emit
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of the lowest set bit of a uint64 that is not 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(1))
+
+    return types.int64(types.uint64), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to fetch the cache line at a flat index of a C-contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), ir.IntType(8).as_pointer())
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _I32(0), _I32(3), _I32(1)])
+
+    return types.none(array, types.intp), emit
