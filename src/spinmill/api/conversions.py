@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spinmill.api.diagnostics import normalised
 from spinmill.errors import Error, UnreliableWarning, whole
 from spinmill.labels import labels_of
+from spinmill.stats.chains import normalised
 
 
 def to_arviz(draws: xr.Dataset, seed: int = 0) -> xr.DataTree:

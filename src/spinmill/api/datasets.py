@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from spinmill.annealing import population
-from spinmill.api.diagnostics import averages, mixing, normalised, weight_ess
 from spinmill.api.store import stamped
 from spinmill.errors import Error
 from spinmill.labels import label_coordinates
 from spinmill.model.model import Model
 from spinmill.results import Details, Draws
+from spinmill.stats.chains import averages, mixing, normalised, weight_ess
 
 # A marginal is contradicted by a gap of this much, and as many standard errors more.
 _GAP, _SIGMAS = 0.1, 6
