@@ -21,8 +21,8 @@ MODULES = [
 ]
 # A part may import those on earlier lines, and not its neighbours on the same line.
 LAYERS = [
-    ["errors", "source", "results"],
-    ["files", "labels", "work"],
+    ["errors", "source", "results", "costs"],
+    ["files", "labels", "work", "seeds"],
     ["simd", "spreadsheets"],
     ["model"],
     ["stats"],

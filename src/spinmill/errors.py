@@ -14,7 +14,7 @@ class UnreliableWarning(UserWarning):
     """A result failed its diagnostics."""
 
 
-def whole(name: str, value: Any, minimum: int = 1) -> int:
+def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     """Return `value` as an int. A float such as 1e9 counts, if it is whole."""
     if isinstance(value, Real) and not isinstance(value, bool):
         number: Any = value

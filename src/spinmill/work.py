@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 from tqdm import tqdm
 
-from spinmill.errors import whole
+from spinmill.errors import whole_number
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,7 +26,7 @@ class _Stopped(BaseException):
 def thread_count(threads: int | None) -> int:
     """Check a `threads` argument. None means every core that this process may use."""
     if threads is not None:
-        return whole("threads", threads)
+        return whole_number("threads", threads)
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

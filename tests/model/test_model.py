@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from spinmill.errors import Error
 from spinmill.model import generators
-from spinmill.model.model import Model, fold, from_spins, to_spins
+from spinmill.model.model import Model, clamped_model, from_spins, to_spins
 from tests.oracles import all_states, random_model
 
 models = st.builds(
@@ -39,7 +39,7 @@ def test_folding_a_clamp_keeps_every_energy(model, seed):
     clamp = np.random.default_rng(seed).integers(-1, 2, model.size)
     states = all_states(model)
     states = states[((to_spins(states) == clamp) | (clamp == 0)).all(axis=1)]
-    energies = fold(model, clamp).energy(states[:, clamp == 0])
+    energies = clamped_model(model, clamp).energy(states[:, clamp == 0])
     np.testing.assert_allclose(energies, model.energy(states), atol=1e-12)
 
 

@@ -11,7 +11,7 @@ from spinmill.adaptive.chains import Chain, ChainPair
 from spinmill.adaptive.estimators import Estimate, PairedProduct
 from spinmill.adaptive.kolmogorov import Baseline, median_runs
 from spinmill.adaptive.planning import HOPELESS, Plan, Planner
-from spinmill.errors import Error, positive, whole
+from spinmill.errors import Error, positive, whole_number
 from spinmill.model.model import Model
 from spinmill.results import Details, LogZ, Status
 from spinmill.work import Work, thread_count
@@ -53,7 +53,7 @@ def _method(name: str, summary: str) -> Callable[..., LogZ]:
         relaxation_time: float | None = None,
     ) -> LogZ:
         _check(model, epsilon, delta, relaxation_time)
-        budget, threads = min(whole("max_steps", max_steps), HOPELESS), thread_count(threads)
+        budget, threads = min(whole_number("max_steps", max_steps), HOPELESS), thread_count(threads)
         seconds = None if seconds is None else positive("seconds", seconds)
         details: Details = {"epsilon": float(epsilon), "delta": float(delta)}
         spins = model.to_spin()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spinmill.errors import Error, one_of, whole
+from spinmill.errors import Error, one_of, whole_number
 from spinmill.mcmc.layout import Planner
 from spinmill.mcmc.replicas import Replicas, block_streams
 from spinmill.model.model import Model
@@ -50,7 +50,7 @@ class Annealer:
         start
             Spins of shape (variables,) or (replicas, variables); by default uniformly random.
         """
-        replicas, size = whole("replicas", replicas), self.model.size
+        replicas, size = whole_number("replicas", replicas), self.model.size
         schedule, coldest = _checked_schedule(betas)
         fixed = _checked_clamp(clamp, size)
         begin = None if start is None else _checked_start(start, replicas, size)

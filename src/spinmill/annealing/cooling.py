@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.errors import whole
+from spinmill.errors import whole_number
 from spinmill.model.model import Model, adjacency, from_spins
 from spinmill.simd.compiling import kernel
 
@@ -24,7 +24,7 @@ def default_betas(model: Model, sweeps: int) -> NDArray[np.float64]:
     sweeps to its own range of beta, so none are wasted between scales that lie far apart. The
     last sweep is cold enough to leave no variable excited.
     """
-    sweeps = whole("sweeps", sweeps, minimum=0)
+    sweeps = whole_number("sweeps", sweeps, minimum=0)
     gaps = _flip_gaps(model)
     scales = np.quantile(-np.log(gaps), (np.arange(128) + 0.5) / 128, method="inverted_cdf")
     knots = np.sort(np.add.outer(scales, np.log(np.geomspace(*_FREEZING, 32))), axis=None)

@@ -11,7 +11,7 @@ from scipy import sparse, special
 
 from spinmill.annealing.ladder import fit_ladder, is_frozen
 from spinmill.annealing.resampling import Dynamics, Run, run_population
-from spinmill.errors import Error, positive, whole
+from spinmill.errors import Error, positive, whole_number
 from spinmill.mcmc.basins import STEPS, Basins, find_basins, missed_share
 from spinmill.mcmc.clusters import Clusters
 from spinmill.mcmc.droplets import find_sets
@@ -48,9 +48,9 @@ class Effort(NamedTuple):
     ) -> "Effort":
         return cls(
             None if seconds is None else positive("seconds", seconds),
-            None if population is None else _whole_blocks(whole("population", population)),
-            None if sweeps is None else whole("sweeps", sweeps),
-            whole("runs", runs, 2),
+            None if population is None else _whole_blocks(whole_number("population", population)),
+            None if sweeps is None else whole_number("sweeps", sweeps),
+            whole_number("runs", runs, 2),
         )
 
 

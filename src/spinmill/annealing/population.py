@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from spinmill.annealing.effort import Effort, Ensemble, Estimate
-from spinmill.errors import Error, whole
+from spinmill.errors import Error, whole_number
 from spinmill.model.model import Model, from_spins
 from spinmill.results import Details, Draws, LogZ, Status
 
@@ -76,7 +76,7 @@ def sample(
     estimate of Z. The chains only give the result its shape.
     """
     effort = Effort.checked(seconds, population, sweeps, runs)
-    shape = (whole("chains", chains), whole("draws", draws))
+    shape = (whole_number("chains", chains), whole_number("draws", draws))
     wanted = math.prod(shape)
     if effort.population and effort.population * effort.runs < wanted:
         raise Error(

@@ -20,7 +20,7 @@ from spinmill.api.methods import (
     option_names,
     with_borrowed_heuristic,
 )
-from spinmill.errors import Error, UnreliableWarning, finite, one_of, positive, whole
+from spinmill.errors import Error, UnreliableWarning, finite, one_of, positive, whole_number
 from spinmill.exact.solve import is_cheap
 from spinmill.model.model import Model, from_spins
 from spinmill.results import LogZ, Optimum
@@ -59,7 +59,7 @@ def anneal(
     """
     from spinmill.api.datasets import states_dataset
 
-    replicas = whole("replicas", replicas)
+    replicas = whole_number("replicas", replicas)
     _check_room(_checked(model), replicas, "replicas")
     seed, start = _seed(seed), time.perf_counter()
     spins = Annealer(model, rule).run(
@@ -135,8 +135,8 @@ def sample(
     """
     from spinmill.api.datasets import draws_dataset
 
-    beta, sizes = finite("beta", beta), {"draws": whole("draws", draws)}
-    sizes["chains"] = whole("chains", chains)
+    beta, sizes = finite("beta", beta), {"draws": whole_number("draws", draws)}
+    sizes["chains"] = whole_number("chains", chains)
     _check_room(_checked(model), sizes["draws"] * sizes["chains"], "draws or chains")
     call = _call("sample", model, (beta,), method, seed, threads, options | sizes)
     drawn = replace(call.result, message=call.message)
@@ -242,7 +242,7 @@ def _check_room(model: Model, states: int, name: str) -> None:
 
 
 def _seed(seed: int | None) -> int:
-    return secrets.randbits(53) if seed is None else whole("seed", seed, minimum=0)
+    return secrets.randbits(53) if seed is None else whole_number("seed", seed, minimum=0)
 
 
 def _clamp(model: Model, values: Mapping[Any, int]) -> Any:

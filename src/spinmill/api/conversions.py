@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spinmill.errors import Error, UnreliableWarning, whole
+from spinmill.errors import Error, UnreliableWarning, whole_number
 from spinmill.labels import labels_of
 from spinmill.stats.chains import normalised
 
@@ -54,7 +54,7 @@ def _equally_weighted(draws: xr.Dataset, seed: int) -> xr.Dataset:
         return kept.assign_attrs(resampled=0)
     # Systematic resampling over all chains at once: their weights share one scale.
     weights = normalised(draws["log_weight"].values).ravel()
-    shift = np.random.default_rng(whole("seed", seed, minimum=0)).random()
+    shift = np.random.default_rng(whole_number("seed", seed, minimum=0)).random()
     points = (np.arange(weights.size) + shift) / weights.size
     picks = np.searchsorted(weights.cumsum()[:-1], points, side="right")
     copies = {

@@ -11,7 +11,7 @@ from spinmill.annealing.cooling import default_betas
 from spinmill.api.calls import anneal, sample
 from spinmill.api.conversions import to_sampleset
 from spinmill.api.methods import METHODS, option_names
-from spinmill.errors import one_of, whole
+from spinmill.errors import one_of, whole_number
 from spinmill.model.model import Model
 
 
@@ -43,8 +43,8 @@ class AnnealingSampler(dimod.Sampler):
         self.remove_unknown_kwargs(**unknown)
         model = Model.from_bqm(bqm)
         if beta_schedule is None:
-            beta_schedule = default_betas(model, whole("num_sweeps", num_sweeps))
-        reads = whole("num_reads", num_reads)
+            beta_schedule = default_betas(model, whole_number("num_sweeps", num_sweeps))
+        reads = whole_number("num_reads", num_reads)
         ends = to_sampleset(anneal(model, beta_schedule, reads, seed, rule=rule, threads=threads))
         return dimod.SampleSet(ends.record, model.labels, ends.info, ends.vartype)
 
@@ -79,8 +79,8 @@ class BoltzmannSampler(dimod.Sampler):
     ) -> Any:
         """`options` are `threads` and the method's own."""
         options = self.remove_unknown_kwargs(**options)
-        reads = whole("num_reads", num_reads)
-        draws = math.ceil(reads / whole("chains", chains))
+        reads = whole_number("num_reads", num_reads)
+        draws = math.ceil(reads / whole_number("chains", chains))
         drawn = sample(Model.from_bqm(bqm), beta, self._method, draws, chains, seed, **options)
         used = int(drawn.attrs["seed"])
         every = to_sampleset(drawn, used)

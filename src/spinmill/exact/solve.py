@@ -9,7 +9,7 @@ import os
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.errors import Error, finite, positive, whole
+from spinmill.errors import Error, finite, positive, whole_number
 from spinmill.exact.elimination import Elimination
 from spinmill.exact.enumeration import Enumeration
 from spinmill.exact.greedy import MAX_WIDTH
@@ -76,7 +76,7 @@ def sample(
         Refuse work that is predicted to take more CPU time (by default 600 s) or memory than this.
         The draws themselves are not counted.
     """
-    shape = (whole("chains", chains), whole("draws", draws), model.size)
+    shape = (whole_number("chains", chains), whole_number("draws", draws), model.size)
     chosen = _affordable(model, "sample", seconds, gigabytes)
     solved = _solved(model, beta, chosen, "sample", threads)
     states = _own_values(model, solved.draw(shape[0] * shape[1], rng)).reshape(shape)
@@ -118,7 +118,7 @@ def draw_states(
     model: Model, beta: float, count: int, rng: np.random.Generator
 ) -> NDArray[np.int8]:
     """Independent Boltzmann draws of shape (count, variables), in the model's own values."""
-    count = whole("count", count, minimum=0)
+    count = whole_number("count", count, minimum=0)
     chosen = _affordable(model, "sample")
     return _own_values(model, _solved(model, beta, chosen, "sample").draw(count, rng))
 

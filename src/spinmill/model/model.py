@@ -191,7 +191,7 @@ def to_spins(states: ArrayLike) -> NDArray[np.int8]:
     return (np.asarray(states) > 0).view(np.int8) * np.int8(2) - np.int8(1)
 
 
-def fold(model: Model, clamp: ArrayLike) -> Model:
+def clamped_model(model: Model, clamp: ArrayLike) -> Model:
     """The model of the free variables, with the same energies once the others are fixed.
 
     `clamp` holds +1 for a variable fixed at 1, -1 for one fixed at its other value, 0 if free.

@@ -11,11 +11,6 @@ import xarray as xr
 from spinmill.api.store import stamped
 
 
-def named_seed(root_seed: int, name: str) -> int:
-    """A 128-bit seed that depends on nothing but the root seed and the name."""
-    return int.from_bytes(hashlib.sha256(f"{root_seed}/{name}".encode()).digest()[:16])
-
-
 def fingerprint(experiment: dict[str, Any]) -> str:
     """What all parts of one run must have in common: code, parameters and seed."""
     return hashlib.sha256(json.dumps(experiment | {"part": None}).encode()).hexdigest()[:16]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from spinmill.errors import Error, UnreliableWarning, one_of, positive, whole
+from spinmill.errors import Error, UnreliableWarning, one_of, positive, whole_number
 from spinmill.pns.optimisers import seeded
 from spinmill.work import Work
 
@@ -63,15 +63,15 @@ def sample_density(
     attributes are `status` and the counts `steps`, `jumps` and `switches`. An unreliable result
     also raises a warning.
     """
-    draws, thin = whole("draws", draws, 4), whole("thin", thin)
-    warmup = draws * thin // 4 if warmup is None else whole("warmup", warmup, 0)
-    if whole("lanes", lanes, 2) % 2:
+    draws, thin = whole_number("draws", draws, 4), whole_number("thin", thin)
+    warmup = draws * thin // 4 if warmup is None else whole_number("warmup", warmup, 0)
+    if whole_number("lanes", lanes, 2) % 2:
         raise Error(f"lanes must be even, since offsets come in opposite pairs; not {lanes}")
     gaussian = one_of("weights", weights, ("equal", "gaussian")) == "gaussian"
     chains = _Chains(log_density, _points(starts), positive("scale", scale), seeded(seed))
     advance = chains.walk
     if one_of("method", method, ("pns", "metropolis")) == "pns":
-        advance = _Sets(chains, int(lanes), whole("block", block), gaussian).advance
+        advance = _Sets(chains, int(lanes), whole_number("block", block), gaussian).advance
     states = np.empty((draws, *chains.points.shape))
     with Work("Sampling", warmup + draws * thin) as work:
         for gap in [thin] * (warmup // thin) + [warmup % thin]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.errors import Error, whole
+from spinmill.errors import Error, whole_number
 from spinmill.model.model import Model
 from spinmill.pns.method import Counts, Rules
 
@@ -32,9 +32,11 @@ class Device:
     tile: bool = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "lanes", whole("lanes", self.lanes))
-        object.__setattr__(self, "switch_cycles", whole("switch_cycles", self.switch_cycles, 0))
-        if self.bits is not None and whole("bits", self.bits, 2) > 64:
+        object.__setattr__(self, "lanes", whole_number("lanes", self.lanes))
+        object.__setattr__(
+            self, "switch_cycles", whole_number("switch_cycles", self.switch_cycles, 0)
+        )
+        if self.bits is not None and whole_number("bits", self.bits, 2) > 64:
             raise Error(f"bits must be at most 64, not {self.bits}")
 
     def round(self, model: Model) -> Model:

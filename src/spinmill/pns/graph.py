@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import connected_components
 
-from spinmill.errors import Error, positive, whole
+from spinmill.errors import Error, positive, whole_number
 from spinmill.pns.choices import LEAN, holding_time, pick, shuffle_front
 from spinmill.pns.method import RANDOM, Counts, Rules
 from spinmill.pns.walker import Clock, block_length
@@ -56,7 +56,7 @@ def _proposal(edges: Edges, size: int) -> NDArray[np.float64]:
     for edge in edges:
         if np.shape(edge) not in ((2,), (4,)):
             raise Error(f"an edge is (x, y) or (x, y, forward, backward), not {edge!r}")
-        x, y = (whole("each end of an edge", end, 0) for end in edge[:2])
+        x, y = (whole_number("each end of an edge", end, 0) for end in edge[:2])
         if x == y or max(x, y) >= size:
             raise Error(f"an edge joins two different states from 0 to {size - 1}, not {edge!r}")
         pulls = edge[2:] if len(edge) == 4 else (1, 1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spinmill.errors import Error, finite, whole
+from spinmill.errors import Error, finite, whole_number
 from spinmill.model.model import Model, from_spins, to_spins
 from spinmill.pns.device import Device, check_fit, count_cycles, speculative_cycles, step_width
 from spinmill.pns.fields import fastest_weights, sparse_weights
@@ -73,12 +73,12 @@ def run_chain(
         Samples to discard after those.
     """
     method = method if isinstance(method, Method) else Method(method)
-    samples, burn_in = whole("samples", samples), whole("burn_in", burn_in, 0)
+    samples, burn_in = whole_number("samples", samples), whole_number("burn_in", burn_in, 0)
     if samples + burn_in >= FOREVER:
         raise Error(f"a chain can take fewer than 2**62 samples, not {samples + burn_in:.3g}")
     if device is None and method.name == "speculative":
         raise Error("speculative Metropolis makes a proposal in each lane, so it needs a device")
-    settings = method, finite("beta", beta), device, start, whole("opt_steps", opt_steps, 0)
+    settings = method, finite("beta", beta), device, start, whole_number("opt_steps", opt_steps, 0)
     if isinstance(target, Model):
         run: _OnModel | _OnGraph = _OnModel(target, *settings, seeded(seed))
     elif isinstance(target, Graph):
@@ -172,7 +172,7 @@ class _OnGraph:
         self.neighbours = largest_degree(proposals(graph, False))
         rules = rules_of(method, self.neighbours, alternating)
         self.width = largest_degree(proposal) if method.name == "pns" else step_width(rules)
-        first = int(rng.integers(size)) if start is None else whole("start", start, 0)
+        first = int(rng.integers(size)) if start is None else whole_number("start", start, 0)
         if first >= size:
             raise Error(f"start must be a state from 0 to {size - 1}, not {first}")
         self.start = np.array([first], np.int32)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from spinmill.errors import Error, one_of, whole
+from spinmill.errors import Error, one_of, whole_number
 
 FOREVER = 2**62  # more samples than any chain may take
 SETS = ("staggered", "systematic", "random")
@@ -46,11 +46,11 @@ class Method:
         one_of("the method's name", self.name, _WHOLE_NEIGHBOURHOOD + _PARTIAL)
         one_of("sets", self.sets, SETS)
         one_of("selection", self.selection, SELECTIONS)
-        object.__setattr__(self, "block", whole("block", self.block))
+        object.__setattr__(self, "block", whole_number("block", self.block))
         if self.set_size is not None:
             if self.name not in _PARTIAL:
                 raise Error(f"{self.name} uses every neighbour, so it takes no set_size")
-            object.__setattr__(self, "set_size", whole("set_size", self.set_size))
+            object.__setattr__(self, "set_size", whole_number("set_size", self.set_size))
 
 
 class Rules(NamedTuple):

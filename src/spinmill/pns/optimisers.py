@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spinmill.errors import Error, one_of, whole
+from spinmill.errors import Error, one_of, whole_number
 from spinmill.model.model import Model, from_spins
 from spinmill.pns.choices import LEAN, accepts, pick, shuffle_front
 from spinmill.pns.device import Device, check_fit, count_cycles
@@ -132,7 +132,7 @@ def seeded(seed: int | np.random.Generator | None) -> np.random.Generator:
     """The generator for a public function's `seed`."""
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
-    return np.random.default_rng(whole("seed", seed, 0))
+    return np.random.default_rng(whole_number("seed", seed, 0))
 
 
 def _schedule(betas: ArrayLike) -> NDArray[np.float64]:
@@ -177,7 +177,7 @@ def search(
         set_size = device.lanes if device else max(1, model.size // 2)
     elif not partial:
         raise Error(f"{method} has no partial sets, so it takes no set_size")
-    widths = {"annealing": 0, "opt-rf": model.size, "opt-pns": whole("set_size", set_size)}
+    widths = {"annealing": 0, "opt-rf": model.size, "opt-pns": whole_number("set_size", set_size)}
     width, schedule, cycles = min(widths[method], model.size), _schedule(betas), None
     if device:
         check_fit(device, width, partial)
@@ -185,7 +185,7 @@ def search(
         cycles = count_cycles(device, counts, max(width, 1), model.size)
     rng, race = seeded(seed), one_of("selection", selection, SELECTIONS) == "race"
     weights = sparse_weights(device.round(model) if device else model, 1.0)
-    starts = random_spins(rng, whole("runs", runs), model.size)
+    starts = random_spins(rng, whole_number("runs", runs), model.size)
     ends = descend(weights, starts, schedule, width, rng, race)
     best = from_spins(model, ends.best)
     return Search(best, model.energy(best), from_spins(model, ends.spins), cycles)

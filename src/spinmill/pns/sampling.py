@@ -6,7 +6,7 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.errors import Error, positive, whole
+from spinmill.errors import Error, positive, whole_number
 from spinmill.model.model import Model, from_spins
 from spinmill.pns.device import Device, count_cycles, step_width
 from spinmill.pns.fields import fastest_weights, sparse_weights
@@ -123,11 +123,11 @@ def opt_pns_heuristic(
     variables or half of them, whichever is fewer. The sweeps spread the states over the bottom of
     their valleys, as in the hybrid burn-in; 0 gives the optimiser's own output.
     """
-    steps = 4 * model.size if steps is None else whole("steps", steps, 0)
-    set_size = min(whole("lanes", lanes), max(1, model.size // 2))
-    proposals = whole("sweeps", sweeps, 0) * model.size
+    steps = 4 * model.size if steps is None else whole_number("steps", steps, 0)
+    set_size = min(whole_number("lanes", lanes), max(1, model.size // 2))
+    proposals = whole_number("sweeps", sweeps, 0) * model.size
     weights = sparse_weights(model, beta)
-    starts = random_spins(rng, whole("count", count, 0), model.size)
+    starts = random_spins(rng, whole_number("count", count, 0), model.size)
     best = descend(weights, starts, np.ones(steps), set_size, rng).best
     return from_spins(model, descend(weights, best, np.ones(proposals), 0, rng).spins)
 
@@ -156,7 +156,7 @@ class _Group:
         rng: np.random.Generator,
     ) -> None:
         self.model, self.device, self.threads, self.rng = model, device, threads, rng
-        self.starts = random_spins(rng, whole("chains", chains), model.size)
+        self.starts = random_spins(rng, whole_number("chains", chains), model.size)
         self.rules = rules_of(method, model.size)
         self.walkers: list[Walker] = []
         if model.size:
@@ -166,9 +166,9 @@ class _Group:
     def sample(
         self, draws: int, thin: int | None, warmup: int | None, seconds: float | None
     ) -> Draws:
-        draws, sweep = whole("draws", draws), self.model.size
-        thin = None if thin is None else whole("thin", thin)
-        warmup = None if warmup is None else whole("warmup", warmup, 0)
+        draws, sweep = whole_number("draws", draws), self.model.size
+        thin = None if thin is None else whole_number("thin", thin)
+        warmup = None if warmup is None else whole_number("warmup", warmup, 0)
         budget = _BUDGET if seconds is None else positive("seconds", seconds)
         if not sweep:
             state = np.empty((len(self.starts), draws, 0), np.int8)

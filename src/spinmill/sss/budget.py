@@ -8,7 +8,7 @@ import math
 import time
 from typing import Any
 
-from spinmill.errors import Error, positive, whole
+from spinmill.errors import Error, positive, whole_number
 from spinmill.model.model import Model
 from spinmill.sss.heuristics import checked_options, resolve, sweeping_nanoseconds
 from spinmill.sss.process import Process
@@ -56,7 +56,7 @@ def fitted_sampler(
     settled = None if tunable else resolve(model, beta, options["heuristic"], given).nanoseconds
     costs = {}
     for size, sweeps in _EFFORTS:
-        population = whole("population", _given(fixed, size))
+        population = whole_number("population", _given(fixed, size))
         nanoseconds = _given(settled, sweeping_nanoseconds(model, sweeps))
         costs[population, sweeps] = _guessed_cost(model.size, population, theta, nanoseconds)
     # Small populations need more calls, so the least effort is not always the cheapest.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.errors import Error
-from spinmill.model.model import Model, fold, from_spins, to_spins
+from spinmill.model.model import Model, clamped_model, from_spins, to_spins
 
 _MOST_CALLS = 8  # for one population, when each call returns fewer states than asked
 _SEED_LIMIT = 2**31  # dwave-samplers takes no more
@@ -86,7 +86,7 @@ def folded_population(
 
     Any number of states leaves the weights valid, so a shortfall costs only accuracy.
     """
-    folded, missing = fold(model, clamp), count
+    folded, missing = clamped_model(model, clamp), count
     batches: list[NDArray[Any]] = []
     while missing > 0 and len(batches) < _MOST_CALLS:
         answer = function(folded, missing, rng, **given)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from spinmill.annealing.annealer import Annealer
 from spinmill.annealing.cooling import default_betas
-from spinmill.errors import Error, whole
+from spinmill.errors import Error, whole_number
 from spinmill.exact.solve import draw_states
 from spinmill.model.model import Model, from_spins
 from spinmill.sss.external import (
@@ -55,7 +55,9 @@ def _annealing(
     betas: Any = None,
     rule: str = "metropolis",
 ) -> Heuristic:
-    betas = _ramp(model, beta, whole("sweeps", sweeps)) if betas is None else _schedule(betas)
+    betas = (
+        _ramp(model, beta, whole_number("sweeps", sweeps)) if betas is None else _schedule(betas)
+    )
     return _sweeping("annealing", Annealer(model, rule), betas, threads, local=False)
 
 
@@ -69,7 +71,7 @@ def _ramp(model: Model, beta: float, sweeps: int) -> NDArray[np.float64]:
 
 
 def _relaxation(model: Model, beta: float, threads: int, sweeps: int = 10) -> Heuristic:
-    betas = np.full(whole("sweeps", sweeps), beta)
+    betas = np.full(whole_number("sweeps", sweeps), beta)
     return _sweeping("relaxation", Annealer(model, "heat-bath"), betas, threads, local=True)
 
 

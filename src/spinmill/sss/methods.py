@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spinmill.errors import Error, whole
+from spinmill.errors import Error, whole_number
 from spinmill.model.model import Model, from_spins
 from spinmill.results import Draws, LogZ, Status
 from spinmill.sss.budget import (
@@ -91,7 +91,7 @@ def sample(
     `population` is given.
     """
     options = _sampler_options(locals())
-    grid = (whole("chains", chains), whole("draws", draws))
+    grid = (whole_number("chains", chains), whole_number("draws", draws))
     budget = 2 * allowance(model, heuristic, None)
     sampler, cost = fitted_sampler(model, beta, math.prod(grid), budget, options)
     _refuse_unasked(math.prod(grid), cost, population)
@@ -131,9 +131,9 @@ def sample_mcmc(
         from one draw to the next, by default 1.
     """
     options = _sampler_options(locals())
-    grid = (whole("chains", chains), whole("draws", draws))
-    spacing = whole("thin", 1 if thin is None else thin)
-    unused = whole("warmup", 20 + grid[1] * spacing // 20 if warmup is None else warmup, 0)
+    grid = (whole_number("chains", chains), whole_number("draws", draws))
+    spacing = whole_number("thin", 1 if thin is None else thin)
+    unused = whole_number("warmup", 20 + grid[1] * spacing // 20 if warmup is None else warmup, 0)
     steps = grid[0] * (unused + grid[1] * spacing)
     if estimator == "maximum-likelihood":
         raise Error("a chain needs every state to be possible; use another estimator")
@@ -171,7 +171,7 @@ def weighted_draws(
 ) -> WeightedDraws:
     """As many draws as asked, or else as many as a pilot says will fit."""
     budget = allowance(model, options.get("heuristic", "annealing"), seconds)
-    wanted = WANTED_DRAWS if draws is None else whole("draws", draws)
+    wanted = WANTED_DRAWS if draws is None else whole_number("draws", draws)
     if draws is not None and seconds is None:  # more draws must not mean worse ones
         wanted = min(wanted, WANTED_DRAWS)
     sampler, cost = fitted_sampler(model, beta, wanted, budget, options)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
-from spinmill.errors import Error, whole
+from spinmill.errors import Error, whole_number
 from spinmill.exact.solve import plan
-from spinmill.model.model import Model, coupling_matrix, fold
+from spinmill.model.model import Model, clamped_model, coupling_matrix
 
 Positions = NDArray[np.int64]
 
@@ -93,7 +93,7 @@ def dissect(
 
 
 def _sites(shape: Sequence[int], size: int) -> Positions:
-    sides = [whole("each side of shape", side) for side in np.atleast_1d(shape).tolist()]
+    sides = [whole_number("each side of shape", side) for side in np.atleast_1d(shape).tolist()]
     if math.prod(sides) != size:
         raise Error(f"shape {sides} has {math.prod(sides)} sites, but the model has {size}")
     return np.indices(sides).reshape(len(sides), size)
@@ -104,7 +104,7 @@ def _is_narrow(model: Model, variables: Positions, inner: Any, width: int) -> bo
         return False
     clamp = np.ones(model.size, np.int8)
     clamp[variables] = 0
-    return plan(fold(model, clamp), "sample").width <= width
+    return plan(clamped_model(model, clamp), "sample").width <= width
 
 
 def _separator(graph: Any, sites: Positions | None, pieces: int) -> NDArray[np.bool_]:

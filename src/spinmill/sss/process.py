@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.errors import Error, one_of, positive, whole
+from spinmill.errors import Error, one_of, positive, whole_number
 from spinmill.exact.solve import draw_states, log_z
-from spinmill.model.model import Model, adjacency, fold, from_spins, to_spins
+from spinmill.model.model import Model, adjacency, clamped_model, from_spins, to_spins
 from spinmill.simd.streams import scalar_state
 from spinmill.sss.estimators import ESTIMATORS, expected_counts, pseudocounts
 from spinmill.sss.growth import LEAF, Rule, grow, loss_table, route
@@ -33,11 +33,11 @@ class Settings:
     update_every: int = 0
 
     def __post_init__(self) -> None:
-        self.population = whole("population", self.population)
+        self.population = whole_number("population", self.population)
         self.theta = positive("theta", self.theta)
-        self.max_nodes = whole("max_nodes", self.max_nodes)
-        self.count_threshold = whole("count_threshold", self.count_threshold, 0)
-        self.update_every = whole("update_every", self.update_every, 0)
+        self.max_nodes = whole_number("max_nodes", self.max_nodes)
+        self.count_threshold = whole_number("count_threshold", self.count_threshold, 0)
+        self.update_every = whole_number("update_every", self.update_every, 0)
         one_of("estimator", self.estimator, ESTIMATORS)
         one_of("branching", self.branching, BRANCHINGS)
         if max(self.population, self.max_nodes, self.update_every) >= 2**31:
@@ -166,7 +166,7 @@ class Process:
 
     def _complete(self, spins: Spins, blocks: np.random.Generator | Spins) -> float:
         """Set all the blocks at once, and return their exact conditional log probability."""
-        folded = fold(self.model, spins)
+        folded = clamped_model(self.model, spins)
         if isinstance(blocks, np.random.Generator):
             state = draw_states(folded, self.beta, 1, blocks)[0]
         else:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinmill.errors import Error, finite, whole
+from spinmill.errors import Error, finite, whole_number
 from spinmill.model.model import Model, from_spins, to_spins
 from spinmill.results import Details
 from spinmill.sss.heuristics import resolve
@@ -86,14 +86,14 @@ class Sampler:
         prepared = resolve(model, beta, heuristic, heuristic_options, thread_count(threads))
         region = undivided(model)
         if checked_flag("partition", partition):
-            width = None if exact_width is None else whole("exact_width", exact_width, 0)
+            width = None if exact_width is None else whole_number("exact_width", exact_width, 0)
             region = dissect(model, exact_width=width, shape=shape)
         self._coins, rng = generator(seed).spawn(2)
         self._process = Process(model, beta, prepared, settings, region, rng)
 
     def draw(self, count: int) -> WeightedDraws:
         """`count` more draws. Choose it beforehand: stopping by cost or by result biases Z."""
-        process, count = self._process, whole("draws", count)
+        process, count = self._process, whole_number("draws", count)
         calls = process.calls
         spins = np.empty((count, process.model.size), np.int8)
         log_q, counted = np.empty(count), np.empty(count)
@@ -152,4 +152,4 @@ def checked_flag(name: str, value: Any) -> bool:
 def generator(seed: Any) -> np.random.Generator:
     """The generator of a seed. A generator is its own."""
     given = seed is None or isinstance(seed, np.random.Generator)
-    return np.random.default_rng(seed if given else whole("seed", seed, 0))
+    return np.random.default_rng(seed if given else whole_number("seed", seed, 0))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.errors import positive, whole
+from spinmill.errors import positive, whole_number
 from spinmill.model.model import Model, adjacency, from_spins
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.streams import below, scalar_state
@@ -20,7 +20,7 @@ def local_search(
 
     A kick that ends higher is undone.
     """
-    return _minima(model, count, rng, whole("kicks", kicks, 0), 1.0, 0.0)
+    return _minima(model, count, rng, whole_number("kicks", kicks, 0), 1.0, 0.0)
 
 
 def perturb_and_map(
@@ -36,7 +36,9 @@ def perturb_and_map(
     This is the first-order method of Papandreou and Yuille (2011). With `noise` = 1 it samples
     uncoupled variables exactly.
     """
-    return _minima(model, count, rng, whole("kicks", kicks, 0), beta, positive("noise", noise))
+    return _minima(
+        model, count, rng, whole_number("kicks", kicks, 0), beta, positive("noise", noise)
+    )
 
 
 def _minima(

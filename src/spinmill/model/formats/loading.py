@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from spinmill.errors import Error, finite, one_of, whole
+from spinmill.errors import Error, finite, one_of, whole_number
 from spinmill.model.formats.bqm import DIMOD_MAGIC, find_json, read_binary, read_json
 from spinmill.model.formats.detection import detect
 from spinmill.model.formats.files import decode, naming, read_bytes
@@ -82,7 +82,7 @@ def load(
     _check_path("path", path)
     format = None if format is None else one_of("format", _lowered(format), FORMATS)
     kind = None if kind is None else one_of("kind", _lowered(kind), KINDS)
-    choices = Choices(kind, None if problem is None else whole("problem", problem))
+    choices = Choices(kind, None if problem is None else whole_number("problem", problem))
     factor = finite("factor", factor)
     # A sum that overflows is refused once the model is made.
     with naming(path), np.errstate(over="ignore", invalid="ignore"):

@@ -10,7 +10,7 @@ from spinmill.model.formats.files import LineError, checked_size
 from spinmill.model.formats.tables import Table
 from spinmill.model.formats.terms import Choices, whole_indices
 from spinmill.model.formats.text import Text, is_network_line, keywords
-from spinmill.model.model import Model, fold
+from spinmill.model.model import Model, clamped_model
 
 
 def read_uai(text: Text, choices: Choices) -> Model:
@@ -61,7 +61,7 @@ def observe(model: Model, text: Text) -> Model:
         if clamp[variable] == 1 - 2 * value:
             raise LineError(line, f"variable {variable} is observed as both 0 and 1")
         clamp[variable] = 2 * value - 1
-    return fold(model, clamp)
+    return clamped_model(model, clamp)
 
 
 def _cut_short(table: Table, what: str) -> LineError:

@@ -10,7 +10,8 @@ import numpy as np
 
 from spinmill.api.store import read_model, write
 from spinmill.papers.catalogue import function_named
-from spinmill.pipeline.cells import joined, named_seed, on_grid, recorded
+from spinmill.pipeline.cells import joined, on_grid, recorded
+from spinmill.seeds import named_seed
 
 
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:

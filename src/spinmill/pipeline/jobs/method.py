@@ -18,7 +18,7 @@ from spinmill.api.methods import METHODS, option_names
 from spinmill.api.store import read_model, stamped, write
 from spinmill.errors import Error, UnreliableWarning
 from spinmill.model.model import Model
-from spinmill.pipeline.cells import named_seed
+from spinmill.seeds import named_seed
 
 _NO_LOG_Z = {"log_z": math.nan, "low": math.nan, "high": math.nan}
 

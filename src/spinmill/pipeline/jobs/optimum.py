@@ -6,7 +6,7 @@ from typing import Any
 from spinmill.api.calls import optimize
 from spinmill.api.datasets import states_dataset
 from spinmill.api.store import read_model, write
-from spinmill.pipeline.cells import named_seed
+from spinmill.seeds import named_seed
 
 
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
