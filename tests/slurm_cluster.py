@@ -14,7 +14,7 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from spinmill.pipeline.plan import Plan
+from spinmill.pipeline.plan import PapersPlan
 from tests.workflow.driver import ROOT, command, same_numbers, snakemake
 
 CONFIG = {"scale": "smoke"}
@@ -112,7 +112,7 @@ def cluster(home):
 
 def targets():
     """The quickest sampling run of each paper."""
-    plan = Plan(ROOT, CONFIG)
+    plan = PapersPlan(ROOT, CONFIG)
     runs = [run for run in plan.experiments(split=False) if plan.instance_files(run)]
     quickest = [
         min((run for run in runs if run.startswith(f"{paper}/")), key=plan.seconds)

@@ -4,7 +4,7 @@ import pytest
 
 from spinmill import Error
 from spinmill.pipeline.own_models import OwnModels
-from spinmill.pipeline.plan import Plan
+from spinmill.pipeline.plan import PapersPlan
 from tests.workflow.driver import ROOT, snakemake
 
 EXAMPLE = {"path": str(ROOT / "config/example.txt"), "beta": 1}
@@ -52,7 +52,7 @@ def model(**changes):
 )
 def test_a_fault_is_refused_by_its_key(config, message):
     with pytest.raises(Error, match=re.escape(message)):
-        OwnModels(Plan(ROOT, config).settings)
+        OwnModels(PapersPlan(ROOT, config).settings)
 
 
 def test_no_job_starts_with_a_faulty_config(tmp_path):
@@ -63,7 +63,7 @@ def test_no_job_starts_with_a_faulty_config(tmp_path):
 
 def test_numbers_and_flags_may_arrive_as_text():
     given = model(beta="1e-3", optimize="false", options={"sss": {"draws": "1e4"}})
-    mine = Plan(ROOT, given).settings["models"]["mine"]
+    mine = PapersPlan(ROOT, given).settings["models"]["mine"]
     assert (mine["beta"], mine["optimize"]) == (0.001, False)
     assert mine["options"] == {"sss": {"draws": 10_000}}
 
@@ -75,19 +75,19 @@ def test_editing_a_model_or_its_heuristic_changes_the_job(tmp_path, monkeypatch)
     for text in ("# before", "# after"):
         for name in ("mine.txt", "my_heuristic.py"):
             (tmp_path / name).write_text(text)
-        own = OwnModels(Plan(ROOT, config).settings)
+        own = OwnModels(PapersPlan(ROOT, config).settings)
         specs += [own.reading_spec("mine"), own.method_spec("mine", "sss")]
     assert len(set(specs)) == 4
 
 
 def test_own_models_replace_the_example():
-    assert list(Plan(ROOT, {}).settings["models"]) == ["example"]
-    assert list(Plan(ROOT, model()).settings["models"]) == ["mine"]
+    assert list(PapersPlan(ROOT, {}).settings["models"]) == ["example"]
+    assert list(PapersPlan(ROOT, model()).settings["models"]) == ["mine"]
 
 
 @pytest.mark.parametrize("scale", ["smoke", "paper", "full"])
 def test_every_experiment_feeds_a_figure_table_or_claim(scale):
-    plan = Plan(ROOT, {"scale": scale})
+    plan = PapersPlan(ROOT, {"scale": scale})
     read = {
         f"{key}/{name}"
         for key, paper in plan.papers.items()
@@ -100,4 +100,4 @@ def test_every_experiment_feeds_a_figure_table_or_claim(scale):
 def test_every_figure_of_the_papers_is_there():
     counts = {"sss": 13, "pns": 11, "adaptive": 2}
     numbered = {f"{key}/fig{n + 1:02}" for key, count in counts.items() for n in range(count)}
-    assert numbered <= set(Plan(ROOT, {}).figures)
+    assert numbered <= set(PapersPlan(ROOT, {}).figures)

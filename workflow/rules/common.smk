@@ -5,13 +5,13 @@ from pathlib import Path
 
 from spinmill.errors import Error
 from spinmill.pipeline.own_models import OwnModels
-from spinmill.pipeline.plan import PAGE_TEMPLATE, Plan, minutes, spec
+from spinmill.pipeline.plan import PAGE_TEMPLATE, PapersPlan, minutes, spec
 
 ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).absolute().parents[1]
 ENVIRONMENT = str(ROOT / "environment.yml")
 
 try:
-    plan = Plan(ROOT, config)
+    plan = PapersPlan(ROOT, config)
     own = OwnModels(plan.settings)
 except Error as error:
     print(f"spinmill: {error}", file=sys.stderr)

@@ -10,7 +10,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Exhibit:
+class FigureOrTable:
     """A figure or table, made by a function of the paper's `figures` package.
 
     Attributes
@@ -33,7 +33,7 @@ class Exhibit:
 
 
 @dataclass(frozen=True)
-class Claims:
+class ClaimGroup:
     """A function of the paper's `claims` package, and the experiments that it reads."""
 
     function: str
@@ -47,25 +47,25 @@ class Paper:
     title: str
     citation: str
     sources: str
-    figures: tuple[Exhibit, ...]
-    tables: tuple[Exhibit, ...] = ()
-    claims: tuple[Claims, ...] = ()
+    figures: tuple[FigureOrTable, ...]
+    tables: tuple[FigureOrTable, ...] = ()
+    claims: tuple[ClaimGroup, ...] = ()
 
 
 def paper(key: str) -> Paper:
     return import_module(f"spinmill.papers.{key}").PAPER
 
 
-def figure_stem(key: str, figure: Exhibit) -> str:
+def figure_stem(key: str, figure: FigureOrTable) -> str:
     """A figure's path below `figures/`, without a suffix."""
     return f"extra/{key}_{figure.name}" if figure.extra else f"{key}/{figure.name}"
 
 
-def gallery_name(key: str, figure: Exhibit) -> str:
+def gallery_name(key: str, figure: FigureOrTable) -> str:
     return f"{key}_{figure.name}.png"
 
 
-def label(figure: Exhibit) -> str:
+def label(figure: FigureOrTable) -> str:
     """What a reader calls a figure: "Figure 8" for `fig08`."""
     if figure.extra:
         return "Extra figure"

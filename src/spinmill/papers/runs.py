@@ -31,6 +31,12 @@ class Runs:
             self._datasets[name] = read(self._files[name], "run")
         return self._datasets[name].copy()
 
+    def with_run(self, name: str, run: xr.Dataset) -> "Runs":
+        """The same runs with one of them replaced, to see what a claim says of other numbers."""
+        changed = Runs(self._files.values(), self.scale)
+        changed._datasets = self._datasets | {name: run}
+        return changed
+
     def parameters(self, name: str) -> dict[str, Any]:
         """What the experiment ran with. Each key of its grid holds the list of its values."""
         return json.loads(self[name].attrs["parameters"])

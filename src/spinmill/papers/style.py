@@ -18,7 +18,7 @@ BAND = {"alpha": 0.2, "linewidth": 0}
 REFERENCE = {"color": "black", "linestyle": "--", "linewidth": 0.8}
 
 
-class Look(NamedTuple):
+class MethodStyle(NamedTuple):
     """`axes.plot(x, y, **look._asdict())` draws a method."""
 
     label: str
@@ -26,20 +26,20 @@ class Look(NamedTuple):
     marker: str
 
 
-METHODS = {
-    "exact": Look("Exact", "#000000", "*"),
-    "population": Look("Population annealing", "#0072B2", "o"),
-    "sss": Look("State space sampling", "#D55E00", "s"),
-    "sss-mcmc": Look("SCP-MCMC", "#661100", "X"),
-    "metropolis": Look("Metropolis", "#777777", "v"),
-    "speculative": Look("Speculative Metropolis", "#56B4E9", "<"),
-    "rejection-free": Look("Rejection-free", "#E69F00", "^"),
-    "pns": Look("Unbiased PNS", "#009E73", "D"),
-    "pns-random": Look("Unbiased PNS, random sets", "#332288", "d"),
-    "pns-basic": Look("Basic PNS", "#CC79A7", "x"),
-    "parallel": Look("Parallel", "#882255", "P"),
-    "superchain": Look("SuperChain", "#44AA99", "h"),
-    "kolmogorov": Look("Kolmogorov", "#999933", ">"),
+METHOD_STYLES = {
+    "exact": MethodStyle("Exact", "#000000", "*"),
+    "population": MethodStyle("Population annealing", "#0072B2", "o"),
+    "sss": MethodStyle("State space sampling", "#D55E00", "s"),
+    "sss-mcmc": MethodStyle("SCP-MCMC", "#661100", "X"),
+    "metropolis": MethodStyle("Metropolis", "#777777", "v"),
+    "speculative": MethodStyle("Speculative Metropolis", "#56B4E9", "<"),
+    "rejection-free": MethodStyle("Rejection-free", "#E69F00", "^"),
+    "pns": MethodStyle("Unbiased PNS", "#009E73", "D"),
+    "pns-random": MethodStyle("Unbiased PNS, random sets", "#332288", "d"),
+    "pns-basic": MethodStyle("Basic PNS", "#CC79A7", "x"),
+    "parallel": MethodStyle("Parallel", "#882255", "P"),
+    "superchain": MethodStyle("SuperChain", "#44AA99", "h"),
+    "kolmogorov": MethodStyle("Kolmogorov", "#999933", ">"),
 }
 
 
@@ -90,7 +90,7 @@ def panels(
     return figure, figure.subplots(rows, columns, **options)
 
 
-def letter(axes: Sequence[Any], titles: Sequence[str]) -> None:
+def title_panels(axes: Sequence[Any], titles: Sequence[str]) -> None:
     """Title the panels "(a) ...", "(b) ..." and so on."""
     for panel, mark, title in zip(axes, ascii_lowercase, titles, strict=False):
         panel.set_title(f"({mark}) {title}")

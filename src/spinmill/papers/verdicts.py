@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 Verdict = Literal["reproduced", "differs", "inconclusive"]
+Basis = Literal["mathematics", "counted work", "our CPU time"]
 
 LEVEL = 0.99
 # With fewer independent runs than this, their spread says too little to bound anything.
@@ -29,9 +30,14 @@ class Claim:
     test
         What must hold for `reproduced`, with its margin.
     figure
-        The name of the exhibit that shows the evidence, if one does.
+        The name of the figure or table that shows the evidence, if one does.
     note
         Why the claim differs. It is shown only with that verdict.
+    rests_on
+        What decides the verdict. "mathematics" is an exact computation or a property of a
+        distribution, such as a bias or a coverage. "counted work" compares costs in steps, reads
+        or cycles, which are the same on any computer. "our CPU time" compares timings, and so
+        judges this implementation as much as the paper; tallies count such rows apart.
     """
 
     item: str
@@ -42,6 +48,7 @@ class Claim:
     test: str
     figure: str = ""
     note: str = ""
+    rests_on: Basis | None = None
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from spinmill.errors import Error
-from spinmill.papers.catalogue import Exhibit, figure_stem, gallery_name, label, paper
+from spinmill.papers.catalogue import FigureOrTable, figure_stem, gallery_name, label, paper
 from spinmill.pipeline.settings import Settings, settings
 from spinmill.source import code_digest
 
@@ -42,7 +42,7 @@ def minutes(seconds: float, attempt: int) -> int:
     return attempt * math.ceil((3 * seconds + 120) / 60)
 
 
-class Plan:
+class PapersPlan:
     """The jobs that rebuild the papers at one scale."""
 
     def __init__(self, root: Path, config: Mapping[str, Any]) -> None:
@@ -157,7 +157,7 @@ class Plan:
         names = [gallery_name(*entry) for entry in self.figures.values()]
         return [f"docs/gallery/{name}" for name in ("README.md", "claims.csv", "claims.md", *names)]
 
-    def _exhibit_spec(self, stage: str, key: str, exhibit: Exhibit, **fields: Any) -> str:
+    def _exhibit_spec(self, stage: str, key: str, exhibit: FigureOrTable, **fields: Any) -> str:
         function = self._function(key, "figures", exhibit.function)
         return spec(stage, _module(function), function=function, scale=self.scale, **fields)
 

@@ -1,6 +1,6 @@
 """Haddadan, Zhuang, Cousins and Upfal: doubly adaptive MCMC for partition functions."""
 
-from spinmill.papers.catalogue import Claims, Exhibit, Paper
+from spinmill.papers.catalogue import ClaimGroup, FigureOrTable, Paper
 
 _COSTS = ("adaptive", "baseline")
 _CURVES = (
@@ -24,7 +24,7 @@ PAPER = Paper(
         "paper's, with the misprints mended that the manual lists."
     ),
     figures=(
-        Exhibit(
+        FigureOrTable(
             "fig01",
             "numbered.fig01",
             (*_COSTS, "precision"),
@@ -34,7 +34,7 @@ PAPER = Paper(
             "the authors' stored results. The dashed baseline averages G/F over the draws, as the "
             "authors' code does; Kolmogorov's estimator divides the means of the same draws.",
         ),
-        Exhibit(
+        FigureOrTable(
             "fig02",
             "numbered.fig02",
             (*_COSTS, "random_voting"),
@@ -44,14 +44,14 @@ PAPER = Paper(
             "(c) Random voting models at one ε, against their exact log Z; all three estimators "
             "were run, and bars span the same percentiles.",
         ),
-        Exhibit(
+        FigureOrTable(
             "figA6",
             "numbered.appendix",
             _COSTS,
             "Cost on the larger lattices",
             f"The lattices of the paper's appendix A.6, drawn as in Fig 1. {_CURVES}",
         ),
-        Exhibit(
+        FigureOrTable(
             "looseness",
             "extra.looseness",
             ("looseness",),
@@ -64,7 +64,7 @@ PAPER = Paper(
             "the 10th to the 90th percentile over schedules.",
             extra=True,
         ),
-        Exhibit(
+        FigureOrTable(
             "errors",
             "extra.errors",
             ("certified",),
@@ -76,7 +76,7 @@ PAPER = Paper(
         ),
     ),
     tables=(
-        Exhibit(
+        FigureOrTable(
             "adaptive_table1",
             "table.table1",
             _COSTS,
@@ -88,10 +88,10 @@ PAPER = Paper(
         ),
     ),
     claims=(
-        Claims("costs.against_baseline", (*_COSTS, "random_voting")),
-        Claims("costs.between_variants", ("adaptive", "random_voting")),
-        Claims("costs.loose_bounds", ("looseness",)),
-        Claims("errors.precision", ("precision", "precision_limit")),
-        Claims("errors.guarantees", ("spike", "certified")),
+        ClaimGroup("costs.against_baseline", (*_COSTS, "random_voting")),
+        ClaimGroup("costs.between_variants", ("adaptive", "random_voting")),
+        ClaimGroup("costs.loose_bounds", ("looseness",)),
+        ClaimGroup("errors.precision", ("precision", "precision_limit")),
+        ClaimGroup("errors.guarantees", ("spike", "certified")),
     ),
 )

@@ -1,6 +1,6 @@
 """All the methods on the same models, which none of the papers has."""
 
-from spinmill.papers.catalogue import Exhibit, Paper
+from spinmill.papers.catalogue import FigureOrTable, Paper
 
 _RUNS = ("log_z", "marginals")
 
@@ -9,7 +9,7 @@ PAPER = Paper(
     citation="This experiment is spinmill's own, and is in none of the papers.",
     sources="The models are small enough to solve exactly. Each method runs on one thread.",
     figures=(
-        Exhibit(
+        FigureOrTable(
             "errors",
             "errors.figure",
             _RUNS,
@@ -25,7 +25,7 @@ PAPER = Paper(
         ),
     ),
     tables=(
-        Exhibit(
+        FigureOrTable(
             "comparison",
             "errors.table",
             _RUNS,

@@ -1,6 +1,6 @@
 """Chen, Rosenthal, Dote, Tamura and Sheikholeslami: rejection-free partial neighbor search."""
 
-from spinmill.papers.catalogue import Claims, Exhibit, Paper
+from spinmill.papers.catalogue import ClaimGroup, FigureOrTable, Paper
 
 _BANDS = "Bands are two standard errors over whole runs."
 _COSTS = (
@@ -19,7 +19,7 @@ _LANES = (
 )
 
 _FIGURES = (
-    Exhibit(
+    FigureOrTable(
         "fig01",
         "examples.triangle",
         ("triangle",),
@@ -27,7 +27,7 @@ _FIGURES = (
         "(a) Each state neighbours the other two. (b) With one neighbour in a set, Basic PNS "
         "spends too long in A, and unbiased PNS does not. Error bars are two standard errors.",
     ),
-    Exhibit(
+    FigureOrTable(
         "fig02",
         "examples.cube",
         ("cube",),
@@ -35,7 +35,7 @@ _FIGURES = (
         "Each level is e times as likely as the one before. We read the paper's graph as the "
         "four-dimensional cube, which has the levels and degrees that its text gives.",
     ),
-    Exhibit(
+    FigureOrTable(
         "fig03",
         "examples.basic_bias",
         ("cube",),
@@ -44,21 +44,21 @@ _FIGURES = (
         "falling, while each Basic chain approaches its exact limit (dashed). "
         f"{_COSTS} {_BANDS}",
     ),
-    Exhibit(
+    FigureOrTable(
         "fig04",
         "qubo.methods",
         ("qubo",),
         "Metropolis, rejection-free and unbiased PNS",
         f"PNS takes the two halves of the variables in turn, for 100 samples each. {_QUBO}",
     ),
-    Exhibit(
+    FigureOrTable(
         "fig05",
         "qubo.kinds_of_set",
         ("qubo",),
         "Systematic and random sets",
         f"Unbiased PNS with L0 = 100, in sets that are taken in turn or drawn afresh. {_QUBO}",
     ),
-    Exhibit(
+    FigureOrTable(
         "fig06",
         "qubo.set_sizes",
         ("qubo",),
@@ -66,14 +66,14 @@ _FIGURES = (
         "Unbiased PNS with systematic sets of n variables and L0 = 100. In our vector code a step "
         f"takes the same time for every n. {_QUBO}",
     ),
-    Exhibit(
+    FigureOrTable(
         "fig07",
         "qubo.blocks",
         ("qubo",),
         "The length of a block",
         f"Unbiased PNS with systematic sets of 8 variables, each kept for L0 samples. {_QUBO}",
     ),
-    Exhibit(
+    FigureOrTable(
         "fig08",
         "donut.density",
         ("donut",),
@@ -81,7 +81,7 @@ _FIGURES = (
         "The squared radius is normal about 9. Its deviation is 10 here, to show the shape; the "
         "samplers meet a ring a hundred times thinner.",
     ),
-    Exhibit(
+    FigureOrTable(
         "fig09",
         "donut.means",
         ("donut",),
@@ -90,7 +90,7 @@ _FIGURES = (
         "for 1000 samples, weighted by the paper's rule. Each point follows a burn-in of K "
         f"samples, which its costs include. {_COSTS} {_BANDS}",
     ),
-    Exhibit(
+    FigureOrTable(
         "fig10",
         "donut.higher_moments",
         ("donut",),
@@ -98,7 +98,7 @@ _FIGURES = (
         "The runs of Figure 9, against CPU time (above) and against cycles with free switching "
         f"(below). {_BANDS}",
     ),
-    Exhibit(
+    FigureOrTable(
         "fig11",
         "qubo.burn_in",
         ("burn_in",),
@@ -109,7 +109,7 @@ _FIGURES = (
         "line. PNS falls in stairs, one for each change of set. The time of a step is smoothed "
         f"over nine neighbouring points. {_COSTS} {_BANDS}",
     ),
-    Exhibit(
+    FigureOrTable(
         "lively",
         "lanes.lively",
         ("lanes",),
@@ -117,7 +117,7 @@ _FIGURES = (
         f"The fields are weak. {_LANES}",
         extra=True,
     ),
-    Exhibit(
+    FigureOrTable(
         "sticky",
         "lanes.sticky",
         ("lanes",),
@@ -125,7 +125,7 @@ _FIGURES = (
         f"The fields are strong. {_LANES}",
         extra=True,
     ),
-    Exhibit(
+    FigureOrTable(
         "gains",
         "lanes.gains",
         ("lanes",),
@@ -135,7 +135,7 @@ _FIGURES = (
         "shown. Speculative Metropolis pays none, as if every variable were always resident.",
         extra=True,
     ),
-    Exhibit(
+    FigureOrTable(
         "bits",
         "qubo.bits",
         ("bits",),
@@ -158,18 +158,18 @@ PAPER = Paper(
     "own where the outcome changes. A gain is a rival's cost over a method's own, at equal error.",
     figures=_FIGURES,
     claims=(
-        Claims("examples.triangle", ("triangle",)),
-        Claims("examples.cube", ("cube",)),
-        Claims("qubo.samples", ("qubo",)),
-        Claims("qubo.methods", ("qubo", "cold")),
-        Claims("lanes.few_lanes", ("lanes",)),
-        Claims("qubo.kinds_of_set", ("qubo", "vote")),
-        Claims("qubo.set_sizes", ("qubo",)),
-        Claims("qubo.blocks", ("qubo", "cold")),
-        Claims("donut.samples", ("donut",)),
-        Claims("donut.costs", ("donut",)),
-        Claims("donut.flat", ("flat",)),
-        Claims("burn_in.hybrids", ("burn_in",)),
-        Claims("examples.selection", ("selection",)),
+        ClaimGroup("examples.triangle", ("triangle",)),
+        ClaimGroup("examples.cube", ("cube",)),
+        ClaimGroup("qubo.samples", ("qubo",)),
+        ClaimGroup("qubo.methods", ("qubo", "cold")),
+        ClaimGroup("lanes.few_lanes", ("lanes",)),
+        ClaimGroup("qubo.kinds_of_set", ("qubo", "vote")),
+        ClaimGroup("qubo.set_sizes", ("qubo",)),
+        ClaimGroup("qubo.blocks", ("qubo", "cold")),
+        ClaimGroup("donut.samples", ("donut",)),
+        ClaimGroup("donut.costs", ("donut",)),
+        ClaimGroup("donut.flat", ("flat",)),
+        ClaimGroup("burn_in.hybrids", ("burn_in",)),
+        ClaimGroup("examples.selection", ("selection",)),
     ),
 )

@@ -1,6 +1,6 @@
 """State space sampling: the paper's figures and claims."""
 
-from spinmill.papers.catalogue import Claims, Exhibit, Paper
+from spinmill.papers.catalogue import ClaimGroup, FigureOrTable, Paper
 
 _DIAGRAMS = ("diagrams",)
 _NODES = (
@@ -15,8 +15,8 @@ _LINES = (
 )
 
 
-def _diagram(number: int, function: str, title: str, caption: str) -> Exhibit:
-    return Exhibit(f"fig{number:02}", function, _DIAGRAMS, title, caption)
+def _diagram(number: int, function: str, title: str, caption: str) -> FigureOrTable:
+    return FigureOrTable(f"fig{number:02}", function, _DIAGRAMS, title, caption)
 
 
 _FIGURES = (
@@ -71,7 +71,7 @@ _FIGURES = (
         "The same population splits F, at the cost of C's children, and the draw ends at M. The"
         " counts of M and N are our choice." + _NODES,
     ),
-    Exhibit(
+    FigureOrTable(
         "fig08",
         "scatter.independent",
         ("independent",),
@@ -80,14 +80,14 @@ _FIGURES = (
         " resolve very small probabilities to about a nat; Rao-Blackwellisation leaves only the"
         " pseudocounts' trace." + _DISTANCE,
     ),
-    Exhibit(
+    FigureOrTable(
         "fig09",
         "scatter.chain",
         ("chain",),
         "A chain with Gaussian couplings",
         "Log probability against energy, for simulated annealing of increasing length." + _DISTANCE,
     ),
-    Exhibit(
+    FigureOrTable(
         "fig10",
         "scatter.sk",
         ("sk", "reference"),
@@ -95,7 +95,7 @@ _FIGURES = (
         "Log probability against energy in the glass phase, for simulated annealing of increasing"
         " length." + _DISTANCE + _LINES,
     ),
-    Exhibit(
+    FigureOrTable(
         "fig11",
         "scatter.cube",
         ("cube", "reference"),
@@ -120,7 +120,7 @@ _FIGURES = (
 )
 
 _EXTRAS = (
-    Exhibit(
+    FigureOrTable(
         "scaling",
         "extras.scaling",
         ("scaling",),
@@ -130,7 +130,7 @@ _EXTRAS = (
         " or scaled as Appendix 9.2 advises. Bars are two standard errors over the draws.",
         extra=True,
     ),
-    Exhibit(
+    FigureOrTable(
         "mcmc",
         "extras.mcmc",
         ("mcmc",),
@@ -140,7 +140,7 @@ _EXTRAS = (
         " Bars are two standard errors over independent chains.",
         extra=True,
     ),
-    Exhibit(
+    FigureOrTable(
         "partitioning",
         "extras.partitioning",
         ("partitioned",),
@@ -150,7 +150,7 @@ _EXTRAS = (
         " counted. Bars are two standard errors over the draws.",
         extra=True,
     ),
-    Exhibit(
+    FigureOrTable(
         "heuristics",
         "scatter.heuristics",
         ("heuristics",),
@@ -172,15 +172,15 @@ PAPER = Paper(
     " in-order Metropolis sweeps from random states.",
     figures=_FIGURES + _EXTRAS,
     claims=(
-        Claims("theory.estimators", ("theory",)),
-        Claims("theory.correctness", ("theory", "mcmc")),
-        Claims("diagrams.example", _DIAGRAMS),
-        Claims("experiments.independent", ("independent", "unsmoothed")),
-        Claims("experiments.convergence", ("chain", "sk", "cube")),
-        Claims("experiments.sk", ("sk", "reference")),
-        Claims("experiments.cube", ("cube", "reference")),
-        Claims("theory.caching", ("theory",)),
-        Claims("diagrams.partitions", _DIAGRAMS),
-        Claims("theory.scaling", ("scaling",)),
+        ClaimGroup("theory.estimators", ("theory",)),
+        ClaimGroup("theory.correctness", ("theory", "mcmc")),
+        ClaimGroup("diagrams.example", _DIAGRAMS),
+        ClaimGroup("experiments.independent", ("independent", "unsmoothed")),
+        ClaimGroup("experiments.convergence", ("chain", "sk", "cube")),
+        ClaimGroup("experiments.sk", ("sk", "reference")),
+        ClaimGroup("experiments.cube", ("cube", "reference")),
+        ClaimGroup("theory.caching", ("theory",)),
+        ClaimGroup("diagrams.partitions", _DIAGRAMS),
+        ClaimGroup("theory.scaling", ("scaling",)),
     ),
 )

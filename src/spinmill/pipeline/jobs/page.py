@@ -10,7 +10,7 @@ import jinja2
 from spinmill import __version__
 from spinmill.api.store import read
 from spinmill.files import replacing
-from spinmill.papers.catalogue import Exhibit, figure_stem, label, paper
+from spinmill.papers.catalogue import FigureOrTable, figure_stem, label, paper
 from spinmill.papers.runs import Runs
 from spinmill.papers.tables import read_table
 
@@ -42,7 +42,7 @@ def _section(key: str, results: Path, inputs: list[Path], claims: list[Any]) -> 
     entry, runs = paper(key), Runs.open(results, key)
     own = [claim for claim in claims if claim["paper"] == key]
 
-    def shown(exhibit: Exhibit, stem: str) -> dict[str, Any]:
+    def shown(exhibit: FigureOrTable, stem: str) -> dict[str, Any]:
         files = [file for file in inputs if file.with_suffix("") == results / stem]
         return vars(exhibit) | {
             "stem": stem,

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from spinmill.api.store import read
-from spinmill.papers.style import METHODS, REFERENCE, panels, save, styled
+from spinmill.papers.style import METHOD_STYLES, REFERENCE, panels, save, styled
 from spinmill.spreadsheets import write_csv
 
 
@@ -26,7 +26,7 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
         energy, margin = table["mean_energy"], 1.96 * table["mean_energy_error"]
         statuses = table["sample_status"].replace("exact", "from exact draws")
         _intervals(right, table, energy, energy - margin, energy + margin, statuses)
-        left.set_yticks(table.index, [METHODS[method].label for method in table["method"]])
+        left.set_yticks(table.index, [METHOD_STYLES[method].label for method in table["method"]])
         left.set(xlabel="log Z (nats), with its interval", ylim=(len(table) - 0.6, -0.8))
         right.set_xlabel("Mean energy of the draws ± 1.96 standard errors")
         first = results[0].attrs
@@ -69,7 +69,7 @@ def _intervals(
     else:
         panel.set_xticks([])
     for row, method in enumerate(table["method"]):
-        look, value, status = METHODS[method], values[row], statuses[row]
+        look, value, status = METHOD_STYLES[method], values[row], statuses[row]
         text, colour, height = status, "0.45", row + 0.1
         if math.isfinite(value):
             low, high = np.clip([lows[row], highs[row]], *panel.get_xlim())

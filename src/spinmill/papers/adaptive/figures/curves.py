@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from spinmill.papers.runs import Runs
-from spinmill.papers.style import BAND, METHODS
+from spinmill.papers.style import BAND, METHOD_STYLES
 
 PRECISION = "Precision, 1/ε"
 STEPS = "Markov chain steps"
@@ -50,7 +50,7 @@ def costs(runs: Runs, model: str) -> pd.DataFrame:
 def draw_costs(axes: Any, runs: Runs, model: str) -> pd.DataFrame:
     table = costs(runs, model)
     for method, points in table.groupby("estimator", sort=False):
-        look = METHODS[str(method)]
+        look = METHOD_STYLES[str(method)]
         banded(axes, 1 / points["epsilon"], points, **look._asdict())
         if len(counted := points[points["executed_steps"].isna()]):
             marks = look._replace(label=f"{look.label}, by formula")._asdict()

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from spinmill.papers.adaptive.figures.curves import OPEN, PRECISION, banded, lettered, spread
 from spinmill.papers.runs import Runs
 from spinmill.papers.style import (
-    METHODS,
+    METHOD_STYLES,
     REFERENCE,
-    letter,
     panels,
     shared_legend,
+    title_panels,
 )
 
 _LOOSENING = "Factor on the bound"
@@ -27,14 +27,14 @@ def looseness(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     tables = [spread(run["steps"]), spread(_relative(run["steps"] / run["loosening"]))]
     for panel, table in zip(axes, tables, strict=False):
         for method, points in table.groupby("estimator", sort=False):
-            look = METHODS[str(method)]._asdict()
+            look = METHOD_STYLES[str(method)]._asdict()
             if method == "kolmogorov":
                 look |= OPEN | {"label": "Kolmogorov, by formula"}
             banded(panel, points["loosening"], points, **look)
     axes[0].set(xscale="log", yscale="log", xlabel=_LOOSENING, ylabel="Steps executed")
     axes[1].set(xscale="log", ylim=(0, None), xlabel=_LOOSENING, ylabel="Growth in steps / factor")
     tables.append(_limit(axes[2], run, epsilon))
-    letter(axes, [f"Cost at ε = {epsilon}", "Relative growth", "Parallel, computed"])
+    title_panels(axes, [f"Cost at ε = {epsilon}", "Relative growth", "Parallel, computed"])
     shared_legend(figure)
     return figure, lettered(tables)
 
@@ -48,7 +48,7 @@ def _limit(axes: Any, run: xr.Dataset, epsilon: float) -> pd.DataFrame:
     table = spread(_relative(run["computed_steps"]).isel(loosening=slice(1, None)))
     measured = _relative(run["steps"]).mean("repeat")[1:]
     for loosening, points in table.sort_values("epsilon").groupby("loosening"):
-        banded(axes, 1 / points["epsilon"], points, color=METHODS["parallel"].color)
+        banded(axes, 1 / points["epsilon"], points, color=METHOD_STYLES["parallel"].color)
         start = 1 / points["epsilon"].iloc[-1], points["value"].iloc[-1]
         axes.annotate(
             f"\N{MULTIPLICATION SIGN}{loosening}",
@@ -73,7 +73,7 @@ def errors(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     figure, axes = panels(1, 3, aspect=1.05, sharey=True)
     methods = table.groupby("estimator", sort=False)
     for panel, (method, points) in zip(axes, methods, strict=True):
-        look = METHODS[str(method)]
+        look = METHOD_STYLES[str(method)]
         offsets = np.exp(0.3 * (points["repeat"] / max(points["repeat"].max(), 1) - 0.5))
         dots = (points["epsilon"] * offsets, points["error"].clip(lower=floor))
         panel.scatter(*dots, 4, look.color, alpha=0.6, linewidths=0, clip_on=False)
@@ -84,6 +84,6 @@ def errors(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         panel.set_xticks(epsilons, [f"{epsilon:g}" for epsilon in epsilons])
         panel.set_xticks([], minor=True)
     axes[0].set_ylabel("Absolute error of log Z")
-    letter(axes, [METHODS[str(method)].label for method, _ in methods])
+    title_panels(axes, [METHOD_STYLES[str(method)].label for method, _ in methods])
     shared_legend(figure)
     return figure, table

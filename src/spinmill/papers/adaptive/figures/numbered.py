@@ -17,7 +17,7 @@ from spinmill.papers.adaptive.figures.curves import (
     spread,
 )
 from spinmill.papers.runs import Runs
-from spinmill.papers.style import METHODS, letter, panels, shared_legend
+from spinmill.papers.style import METHOD_STYLES, panels, shared_legend, title_panels
 
 _ZOOM = 6  # epsilons in Fig 2b
 
@@ -27,7 +27,7 @@ def fig01(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     models = ("lattice2", "lattice3")
     tables = [draw_costs(panel, runs, model) for panel, model in zip(axes, models, strict=False)]
     tables.append(_precision(axes[2], runs))
-    letter(axes, [*(model_title(runs, model) for model in models), "Voting, observed error"])
+    title_panels(axes, [*(model_title(runs, model) for model in models), "Voting, observed error"])
     shared_legend(figure, columns=5)
     return figure, lettered(tables)
 
@@ -40,7 +40,7 @@ def fig02(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         _random(axes[2], runs),
     ]
     random = "Random, n = {voters}, ε = {epsilon}".format(**runs.parameters("random_voting"))
-    letter(axes, [model_title(runs, "voting"), "Trace averaging", random])
+    title_panels(axes, [model_title(runs, "voting"), "Trace averaging", random])
     shared_legend(figure, columns=3)
     return figure, lettered(tables)
 
@@ -49,7 +49,7 @@ def appendix(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     figure, axes = panels(1, 2, aspect=0.8)
     models = ("lattice4", "lattice6")
     tables = [draw_costs(panel, runs, model) for panel, model in zip(axes, models, strict=True)]
-    letter(axes, [model_title(runs, model) for model in models])
+    title_panels(axes, [model_title(runs, model) for model in models])
     shared_legend(figure)
     return figure, lettered(tables)
 
@@ -59,7 +59,9 @@ def _precision(axes: Any, runs: Runs) -> pd.DataFrame:
     groups = errors.groupby(["estimator", "epsilon"], sort=False)
     mean, half = groups.mean(), 2 * groups.sem()
     table = pd.DataFrame({"value": mean, "low": mean - half, "high": mean + half}).reset_index()
-    looks: dict[str, dict[str, Any]] = {name: look._asdict() for name, look in METHODS.items()}
+    looks: dict[str, dict[str, Any]] = {
+        name: look._asdict() for name, look in METHOD_STYLES.items()
+    }
     looks["mean-of-ratios"] = looks["kolmogorov"] | {
         "label": "Mean of ratios",
         "linestyle": "--",
@@ -77,7 +79,7 @@ def _averaging(axes: Any, runs: Runs) -> pd.DataFrame:
     # Taking out the common growth as 1/epsilon leaves room to see the curves cross.
     table = spread((steps * steps["epsilon"]).isel(epsilon=slice(_ZOOM)))
     for (method, averaging), points in table.groupby(["estimator", "averaging"], sort=False):
-        look = METHODS[str(method)]._asdict()
+        look = METHOD_STYLES[str(method)]._asdict()
         if averaging == "none":
             look |= OPEN | {"label": f"{look['label']}, T = 1", "linestyle": ":"}
         banded(axes, 1 / points["epsilon"], points, **look)
@@ -91,7 +93,7 @@ def _random(axes: Any, runs: Runs) -> pd.DataFrame:
     table["executed_steps"] = spread(run["executed_steps"])["value"]
     table["log_z"] = table["model_seed"].map(run["log_z"].isel(repeat=0).to_series())
     for method, points in table.groupby("estimator", sort=False):
-        look = METHODS[str(method)]
+        look = METHOD_STYLES[str(method)]
         axes.vlines(points["log_z"], points["low"], points["high"], look.color, linewidth=0.6)
         axes.plot(points["log_z"], points["value"], look.marker, color=look.color)
     axes.set(yscale="log", xlabel="Exact log Z", ylabel=STEPS)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from spinmill.papers.adaptive.figures.curves import costs, model_title
 from spinmill.papers.runs import Runs
-from spinmill.papers.style import METHODS
+from spinmill.papers.style import METHOD_STYLES
 
 _FORMULAS = {
     "parallel": "l² Σ τ(i) (Reltrv f(i) + Reltrv g(i)) / ε²",
@@ -26,7 +26,7 @@ def table1(runs: Runs) -> pd.DataFrame:
             least = points.iloc[0]
             rows.append(
                 {
-                    "method": METHODS[method].label,
+                    "method": METHOD_STYLES[method].label,
                     "asymptotic_steps": formula,
                     "model": model_title(runs, model),
                     "epsilon": least["epsilon"],

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from spinmill.papers.runs import Runs
-from spinmill.papers.style import BAND, METHODS, letter, panels, shared_legend
+from spinmill.papers.style import BAND, METHOD_STYLES, panels, shared_legend, title_panels
 
 _QUANTITIES = {"log_z": "log Z", "marginals": "marginals"}
 _CASE = ["quantity", "model", "beta"]
@@ -23,7 +23,7 @@ def figure(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         for method, curve in case.dropna(subset="error").groupby("method", sort=False):
             _curve(panel, str(method), curve)
         panel.set(xscale="log", yscale="log")
-    letter(axes.flat, [f"{model}, β = {beta:g}" for (_, model, beta), _ in cases])
+    title_panels(axes.flat, [f"{model}, β = {beta:g}" for (_, model, beta), _ in cases])
     axes[0, 0].set_ylabel("RMS error of log Z (nats)")
     axes[1, 0].set_ylabel("RMS error of P(v = 1)")
     for panel in axes[1]:
@@ -63,7 +63,7 @@ def _errors(runs: Runs) -> pd.DataFrame:
 
 
 def _curve(panel: Any, method: str, curve: pd.DataFrame) -> None:
-    look = METHODS[method]
+    look = METHOD_STYLES[method]
     panel.plot(curve["seconds"], curve["error"], **look._asdict())
     panel.fill_between(curve["seconds"], curve["low"], curve["high"], color=look.color, **BAND)
     doubted = curve[curve["status"] == "unreliable"]

@@ -9,7 +9,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from spinmill.papers.style import BAND, METHODS, letter, ordered_colours, panels, shared_legend
+from spinmill.papers.style import (
+    BAND,
+    METHOD_STYLES,
+    ordered_colours,
+    panels,
+    shared_legend,
+    title_panels,
+)
 
 Looks = Mapping[str, Mapping[str, Any]]
 
@@ -24,7 +31,7 @@ _MARKERS = "osD^v<>"
 
 def look(method: str, **changes: Any) -> dict[str, Any]:
     """The plot options of a method."""
-    return METHODS[method]._asdict() | changes
+    return METHOD_STYLES[method]._asdict() | changes
 
 
 def ordered_looks(labels: Mapping[str, str]) -> Looks:
@@ -86,7 +93,7 @@ def three_costs(
         _show_two_decades(panel)
         panel.set_xlabel(label)
     axes[0].set_ylabel(error)
-    letter(axes, [title for _, title in AXES.values()])
+    title_panels(axes, [title for _, title in AXES.values()])
     shared_legend(figure, columns)
     return figure, table
 

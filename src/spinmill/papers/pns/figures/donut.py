@@ -13,7 +13,7 @@ from spinmill.papers.pns.figures.curves import (
     three_costs,
 )
 from spinmill.papers.runs import Runs
-from spinmill.papers.style import letter, panels, shared_legend
+from spinmill.papers.style import panels, shared_legend, title_panels
 
 _LOOKS = {"metropolis": look("metropolis"), "gaussian-50-1000": look("pns")}
 _WIDE = 10  # the paper draws the donut with this deviation, at which its shape can be seen
@@ -51,6 +51,6 @@ def higher_moments(runs: Runs) -> tuple[Figure, pd.DataFrame]:
             panel.set_xlabel(AXES[unit][0])
             plain_ticks(panel, _TICKS)
     figure.supylabel("Absolute error, summed over the two coordinates")
-    letter(axes.ravel(), 2 * list(titles.values()))
+    title_panels(axes.ravel(), 2 * list(titles.values()))
     shared_legend(figure)
     return figure, table

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from spinmill.papers.pns.figures.curves import look, plain_ticks, three_costs, with_band
 from spinmill.papers.runs import Runs
-from spinmill.papers.style import METHODS, REFERENCE, letter, panels
+from spinmill.papers.style import METHOD_STYLES, REFERENCE, panels, title_panels
 
 
 def _draw_graph(axes: Any, places: Any, edges: Any, names: Any, area: float) -> None:
@@ -31,14 +31,14 @@ def triangle(runs: Runs) -> tuple[Figure, pd.DataFrame]:
 
     shares, at = with_band(run.share).rename(error="share"), np.arange(3)
     for chain, method, shift in (("basic", "pns-basic", -0.19), ("unbiased", "pns", 0.19)):
-        one, (label, colour, _) = shares.sel(chain=chain), METHODS[method]
+        one, (label, colour, _) = shares.sel(chain=chain), METHOD_STYLES[method]
         bars.bar(at + shift, one.share, 0.36, yerr=one.high - one.share, color=colour, label=label)
     bars.hlines(run.target[0], at - 0.45, at + 0.45, label="Target", **REFERENCE)
     bars.plot(at - 0.19, run.limit[0], "k*", markersize=5, label="Exact limit of Basic PNS")
     bars.set(xticks=at, xticklabels=run.state.values, xlabel="State", ylabel="Share of the samples")
     bars.set_ylim(0, 0.6)
     bars.legend(loc="upper left")
-    letter([graph, bars], ["The states", "Where the chains converge"])
+    title_panels([graph, bars], ["The states", "Where the chains converge"])
     table = shares.assign(target=run.target[0], basic_limit=run.limit[0]).drop_vars("repeat")
     return figure, table.to_dataframe().reset_index()
 
@@ -65,7 +65,7 @@ def cube(runs: Runs) -> tuple[Figure, pd.DataFrame]:
 def basic_bias(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     run = runs["cube"]
     looks = {"rejection-free": look("rejection-free")}
-    shades = [("#5C1F45", "o"), ("#9A4C78", "s"), (METHODS["pns-basic"].color, "x")]
+    shades = [("#5C1F45", "o"), ("#9A4C78", "s"), (METHOD_STYLES["pns-basic"].color, "x")]
     for size, (colour, marker) in enumerate(shades, 1):
         label = f"Basic PNS, sets of {size}"
         looks[f"basic-{size}"] = look("pns-basic", label=label, color=colour, marker=marker)

@@ -14,7 +14,7 @@ from spinmill.papers.pns.figures.curves import (
 )
 from spinmill.papers.pns.figures.measures import PNS
 from spinmill.papers.runs import Runs
-from spinmill.papers.style import BAND, PALETTE, REFERENCE, letter, panels, shared_legend
+from spinmill.papers.style import BAND, PALETTE, REFERENCE, panels, shared_legend, title_panels
 
 _HOLLOW = {"linestyle": ":", "markerfacecolor": "white"}
 
@@ -82,5 +82,5 @@ def bits(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         axes.set(xlabel="Bits in a weight", yscale="log", xticks=run.bits[run.bits % 2 == 0])
         axes.legend(loc="lower left")
     family.set_ylabel(DISTANCE)
-    letter([family, sampled], ["Rounding alone, on many instances", "Draws on one instance"])
+    title_panels([family, sampled], ["Rounding alone, on many instances", "Draws on one instance"])
     return figure, table

@@ -9,7 +9,14 @@ from matplotlib.figure import Figure
 
 from spinmill.papers.runs import Runs
 from spinmill.papers.sss.figures.lines import divergences
-from spinmill.papers.style import METHODS, PALETTE, REFERENCE, letter, panels, shared_legend
+from spinmill.papers.style import (
+    METHOD_STYLES,
+    PALETTE,
+    REFERENCE,
+    panels,
+    shared_legend,
+    title_panels,
+)
 
 _DIVERGENCE = "KL divergence (nats)"
 _DIVISIONS = {
@@ -47,7 +54,7 @@ def scaling(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     table = _means(axes, labels, quantities, "size", "scaled")
     for panel, label in zip(axes, (_DIVERGENCE, "Heuristic calls per draw"), strict=True):
         panel.set(xlabel="Variables m", ylabel=label, xlim=(0, None))
-    letter(axes, ["Accuracy", "Calls"])
+    title_panels(axes, ["Accuracy", "Calls"])
     shared_legend(figure)
     return figure, table
 
@@ -61,7 +68,7 @@ def partitioning(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     table = _means(axes, labels, quantities, "side", "division")
     for panel, label in zip(axes, (_DIVERGENCE, "Million spin updates a draw"), strict=True):
         panel.set(xlabel="Side of the lattice (spins)", ylabel=label)
-    letter(axes, ["Accuracy", "The heuristic's work"])
+    title_panels(axes, ["Accuracy", "The heuristic's work"])
     shared_legend(figure)
     return figure, table
 
@@ -78,7 +85,7 @@ def mcmc(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         panel.plot(rank, shares.exact, label="Exact", **REFERENCE)
         alone = {"color": PALETTE[5], "marker": "o", "label": "The proposal alone"}
         panel.plot(rank, shares.proposed, ls="", **alone)
-        look = METHODS["sss-mcmc"]._asdict()
+        look = METHOD_STYLES["sss-mcmc"]._asdict()
         panel.errorbar(rank, shares.visited, shares.two_errors, ls="", markersize=4.5, **look)
         panel.set(
             xlabel="State, by falling probability",
@@ -86,6 +93,6 @@ def mcmc(runs: Runs) -> tuple[Figure, pd.DataFrame]:
             xticks=rank[:: 1 + len(rank) // 20],
         )
     axes[0, 0].set_ylabel("Share of the draws")
-    letter(axes[0], [f"Heuristic: {name}" for name in run.heuristic.values])
+    title_panels(axes[0], [f"Heuristic: {name}" for name in run.heuristic.values])
     shared_legend(figure)
     return figure, means.to_dataframe()

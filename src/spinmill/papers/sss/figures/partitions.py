@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from spinmill.papers.runs import Runs
 from spinmill.papers.sss.experiments.sections import section
-from spinmill.papers.style import METHODS, letter, panels, shared_legend
+from spinmill.papers.style import METHOD_STYLES, panels, shared_legend, title_panels
 
-_SAMPLED, _GRID = METHODS["sss"].color, "#BBBBBB"
+_SAMPLED, _GRID = METHOD_STYLES["sss"].color, "#BBBBBB"
 
 
 def _lattice(axes: Any, groups: list[tuple[Any, str, str]], size: float) -> None:
@@ -56,6 +56,6 @@ def bisection(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         ]
         _lattice(panel, groups, 40)
         panel.set_axis_off()
-    letter(axes[0], [f"{np.sum(level == now)} spins" for now in levels])
+    title_panels(axes[0], [f"{np.sum(level == now)} spins" for now in levels])
     shared_legend(figure)
     return figure, run.to_dataframe()

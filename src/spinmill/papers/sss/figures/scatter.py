@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from spinmill.papers.runs import Runs
 from spinmill.papers.sss.figures.lines import line_log_z, log_mean, pooled, references
-from spinmill.papers.style import METHODS, REFERENCE, letter, panels, shared_legend
+from spinmill.papers.style import METHOD_STYLES, REFERENCE, panels, shared_legend, title_panels
 
 _EXACT = "Boltzmann line, exact log Z"
 _HEURISTICS = {
@@ -25,7 +25,7 @@ _HEURISTICS = {
 
 def _points(axes: Any, draws: xr.Dataset, beta: float, log_z: float, label: str) -> pd.DataFrame:
     """One panel, with its root mean square distance from the line."""
-    look = METHODS["sss"]
+    look = METHOD_STYLES["sss"]
     marks = {"marker": look.marker, "linewidths": 0, "alpha": 0.8, "zorder": 3}
     axes.scatter(draws.energy, draws.log_q, 9, look.color, label="SSS draws", **marks)
     _line(axes, draws, beta, log_z, label=label, zorder=4, **REFERENCE)
@@ -43,7 +43,7 @@ def _line(axes: Any, draws: xr.Dataset, beta: float, log_z: float, **look: Any) 
 
 
 def _finish(figure: Figure, axes: Any, titles: list[str]) -> None:
-    letter(axes.ravel(), titles)
+    title_panels(axes.ravel(), titles)
     for panel in axes[-1]:
         panel.set_xlabel("Energy E")
     for panel in axes[:, 0]:
@@ -74,7 +74,8 @@ def _annealed(name: str, checked: bool, runs: Runs) -> tuple[Figure, pd.DataFram
         draws = run.sel(steps=steps).isel(repeat=0)
         tables.append(_points(panel, draws, beta, log_z, label).assign(steps=steps))
         if checked:
-            other, look = log_mean(pooled(references(runs, name).log_z)), METHODS["population"]
+            other = log_mean(pooled(references(runs, name).log_z))
+            look = METHOD_STYLES["population"]
             text = f"{look.label}: log Z = {other:.2f}"
             _line(panel, draws, beta, other, color=look.color, lw=2.2, alpha=0.45, label=text)
             tables[-1]["reference_log_z"] = other

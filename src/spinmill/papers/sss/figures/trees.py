@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from spinmill.papers.runs import Runs
 from spinmill.papers.sss.experiments.sections import section
-from spinmill.papers.style import PALETTE, letter, panels
+from spinmill.papers.style import PALETTE, panels, title_panels
 
 _PATH, _REFRESHED = PALETTE[:2]
 _VISITED, _PLAIN = "#D6E9F5", "#444444"
@@ -115,7 +115,7 @@ def _frames(frames: list[str], runs: Runs) -> tuple[Figure, pd.DataFrame]:
     for panel, frame in zip(axes[0], frames, strict=True):
         _tree(panel, table[table.frame == frame], _STORY if story else _EXAMPLE, story)
     if len(frames) > 1:
-        letter(axes[0], [_TITLES[frame] for frame in frames])
+        title_panels(axes[0], [_TITLES[frame] for frame in frames])
     if story:
         key = [
             Patch(fc="white", ec=_REFRESHED, lw=1.4, label="Refresh point"),
