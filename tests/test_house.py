@@ -21,8 +21,8 @@ MODULES = [
 ]
 # A part may import those on earlier lines, and not its neighbours on the same line.
 LAYERS = [
-    ["errors", "source", "results", "costs"],
-    ["files", "labels", "work", "seeds"],
+    ["errors", "source", "results", "costs", "lazy"],
+    ["files", "labels", "work", "seeds", "options"],
     ["simd", "spreadsheets"],
     ["model"],
     ["stats"],

@@ -3,6 +3,13 @@
 The estimators are the methods `parallel`, `superchain` and `kolmogorov` of `spinmill.log_z`.
 """
 
-from spinmill.adaptive.bounds import RelaxationBound, relaxation_bound
+from typing import TYPE_CHECKING
+
+from spinmill.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from spinmill.adaptive.bounds import RelaxationBound, relaxation_bound
+else:
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = ["RelaxationBound", "relaxation_bound"]

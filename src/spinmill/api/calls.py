@@ -12,15 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinmill.annealing.annealer import Annealer
+from spinmill.api.heuristics import with_borrowed_heuristic
 from spinmill.api.methods import (
-    GENERAL,
-    METHODS,
-    check_names,
-    implementation,
+    MethodChoice,
+    configured,
+    general_method,
+    given_options,
+    method_name,
     option_names,
-    with_borrowed_heuristic,
 )
-from spinmill.errors import Error, UnreliableWarning, finite, one_of, positive, whole_number
+from spinmill.errors import Error, UnreliableWarning, finite, positive, whole_number
 from spinmill.exact.solve import is_cheap
 from spinmill.model.model import Model, from_spins
 from spinmill.results import LogZ, Optimum
@@ -77,7 +78,7 @@ def anneal(
 def log_z(
     model: Model,
     beta: float,
-    method: str = "auto",
+    method: MethodChoice = "auto",
     seed: int | None = 0,
     *,
     threads: int | None = None,
@@ -107,7 +108,7 @@ def log_z(
 def sample(
     model: Model,
     beta: float,
-    method: str = "auto",
+    method: MethodChoice = "auto",
     draws: int = 1000,
     chains: int = 4,
     seed: int | None = 0,
@@ -138,14 +139,14 @@ def sample(
     beta, sizes = finite("beta", beta), {"draws": whole_number("draws", draws)}
     sizes["chains"] = whole_number("chains", chains)
     _check_room(_checked(model), sizes["draws"] * sizes["chains"], "draws or chains")
-    call = _call("sample", model, (beta,), method, seed, threads, options | sizes)
+    call = _call("sample", model, (beta, *sizes.values()), method, seed, threads, options)
     drawn = replace(call.result, message=call.message)
     checking = np.random.default_rng([call.seed, 1])
     dataset = draws_dataset(model, beta, drawn, checking).assign_attrs(
         method=call.method,
         beta=beta,
         seed=str(call.seed),
-        parameters=json.dumps(options | sizes, default=repr),
+        parameters=json.dumps(given_options("sample", method, options) | sizes, default=repr),
         seconds=call.seconds,
     )
     _warn(dataset.attrs["status"], dataset.attrs["message"])
@@ -156,7 +157,7 @@ def optimize(
     model: Model,
     seed: int | None = 0,
     *,
-    method: str = "auto",
+    method: MethodChoice = "auto",
     threads: int | None = None,
     **options: Any,
 ) -> Optimum:
@@ -194,29 +195,29 @@ def _call(
     task: str,
     model: Model,
     arguments: tuple[float, ...],
-    method: str,
+    method: MethodChoice,
     seed: int | None,
     threads: int | None,
     options: dict[str, Any],
 ) -> _Call:
     _checked(model)
     seed, threads, start = _seed(seed), thread_count(threads), time.perf_counter()
-    options = {name: value for name, value in options.items() if value is not None}
+    options = given_options(task, method, options)
     choice = ""
-    if one_of("method", method, ["auto", *METHODS[task]]) == "auto":
-        check_names(task, "auto", options)
-        method, choice = GENERAL[task], f"Chose {GENERAL[task]}, as an exact answer is not cheap. "
+    if method_name(task, method) == "auto":
+        name = general_method(task).name
+        choice = f"Chose {name}, as an exact answer is not cheap. "
         if is_cheap(model, task):
-            method, choice = "exact", "Chose exact, which is cheap for this model. "
+            name, choice = "exact", "Chose exact, which is cheap for this model. "
             # To the exact method a budget would mean a reason to refuse.
             positive("seconds", options.pop("seconds", 1))
-        options = {k: v for k, v in options.items() if k in option_names(task, method)}
-    check_names(task, method, options)
-    options = with_borrowed_heuristic(options)
-    rng = np.random.default_rng(seed)
-    result = implementation(task, method)(model, *arguments, rng, threads=threads, **options)
+        chosen = configured(name, {k: options[k] for k in options if k in option_names(task, name)})
+    else:
+        chosen = configured(method, options)
+    run = getattr(with_borrowed_heuristic(chosen), task)
+    result = run(model, *arguments, np.random.default_rng(seed), threads)
     message = f"{choice}{_sentence(result.message)}".strip()
-    return _Call(result, method, message, seed, time.perf_counter() - start)
+    return _Call(result, chosen.name, message, seed, time.perf_counter() - start)
 
 
 def _sentence(text: str) -> str:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from spinmill.annealing.cooling import default_betas
 from spinmill.api.calls import anneal, sample
 from spinmill.api.conversions import to_sampleset
-from spinmill.api.methods import METHODS, option_names
-from spinmill.errors import one_of, whole_number
+from spinmill.api.methods import MethodChoice, method_name, option_names
+from spinmill.errors import whole_number
 from spinmill.model.model import Model
 
 
@@ -55,17 +55,18 @@ class BoltzmannSampler(dimod.Sampler):
     The sample set's `info` holds the status and diagnostics.
     """
 
-    def __init__(self, method: str = "auto") -> None:
-        self._method = one_of("method", method, ["auto", *METHODS["sample"]])
+    def __init__(self, method: MethodChoice = "auto") -> None:
+        self._name = method_name("sample", method)
+        self._method = method
 
     @property
     def parameters(self) -> dict[str, list[str]]:
-        names = ["beta", "num_reads", "seed", "threads", *option_names("sample", self._method)]
+        names = ["beta", "num_reads", "seed", "threads", *option_names("sample", self._name)]
         return {name: [] for name in names if name != "draws"}
 
     @property
     def properties(self) -> dict[str, Any]:
-        return {"method": self._method}
+        return {"method": self._name}
 
     def sample(
         self,

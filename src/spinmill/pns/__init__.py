@@ -4,12 +4,19 @@
 themselves, on models, explicit graphs and continuous densities, and their cost on a device.
 """
 
-from spinmill.pns.continuous import sample_density
-from spinmill.pns.device import Device
-from spinmill.pns.graph import Graph
-from spinmill.pns.jump_chain import JumpChain, run_chain
-from spinmill.pns.method import Method
-from spinmill.pns.optimisers import Search, search
+from typing import TYPE_CHECKING
+
+from spinmill.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from spinmill.pns.continuous import sample_density
+    from spinmill.pns.device import Device
+    from spinmill.pns.graph import Graph
+    from spinmill.pns.jump_chain import JumpChain, run_chain
+    from spinmill.pns.method import Method
+    from spinmill.pns.optimisers import Search, search
+else:
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "Device",

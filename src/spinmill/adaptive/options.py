@@ -1,0 +1,145 @@
+"""The declarations of the methods `parallel`, `superchain` and `kolmogorov`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from spinmill.options import Limits, MethodOptions, Positive, Probability, keywords_of
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+    from spinmill.model.model import Model
+    from spinmill.results import LogZ
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RelativeErrorOptions(MethodOptions):
+    """The options that the three estimators share."""
+
+    seconds: Positive | None = None
+    epsilon: Positive = 0.1
+    delta: Probability = 0.05
+    max_steps: Annotated[float, Limits(minimum=1)] = 1e11
+    relaxation_time: Annotated[float, Limits(minimum=1)] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParallelTraceGibbs(_RelativeErrorOptions):
+    """Certified log Z (Haddadan et al.), with each factor of the paired product on its own.
+
+    The estimate is within log(1 + epsilon) of log Z with probability at least 1 - delta.
+
+    Parameters
+    ----------
+    seconds
+        Lowers `max_steps` to the steps that one thread takes in this time.
+    epsilon
+        The relative error of Z, up to 0.5.
+    delta
+        The chance of a larger error than `epsilon`.
+    max_steps
+        The budget, in heat-bath updates of one site. A model that is predicted to need more is
+        refused.
+    relaxation_time
+        Your own bound on the relaxation time, in such steps. It must hold at every inverse
+        temperature from 0 to beta, and makes the result `conditional`.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> model = spinmill.Model([0.5, 0, 0], [(0, 1), (1, 2)], [-1, 1])
+    >>> method = spinmill.ParallelTraceGibbs(epsilon=0.5)
+    >>> spinmill.log_z(model, 0.5, method).status
+    'certified'
+    """
+
+    name = "parallel"
+    label = "Parallel"
+    runs_by_default = True
+
+    def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
+        from spinmill.adaptive import methods
+
+        return methods.parallel(model, beta, rng, threads=threads, **keywords_of(self, "log_z"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SuperChainTraceGibbs(_RelativeErrorOptions):
+    """Certified log Z (Haddadan et al.), with all factors on two product chains.
+
+    The estimate is within log(1 + epsilon) of log Z with probability at least 1 - delta.
+
+    Parameters
+    ----------
+    seconds
+        Lowers `max_steps` to the steps that one thread takes in this time.
+    epsilon
+        The relative error of Z, up to 0.5.
+    delta
+        The chance of a larger error than `epsilon`.
+    max_steps
+        The budget, in heat-bath updates of one site. A model that is predicted to need more is
+        refused.
+    relaxation_time
+        Your own bound on the relaxation time, in such steps. It must hold at every inverse
+        temperature from 0 to beta, and makes the result `conditional`.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> model = spinmill.Model([0.5, 0, 0], [(0, 1), (1, 2)], [-1, 1])
+    >>> method = spinmill.SuperChainTraceGibbs(epsilon=0.5)
+    >>> spinmill.log_z(model, 0.5, method).status
+    'certified'
+    """
+
+    name = "superchain"
+    label = "SuperChain"
+    runs_by_default = True
+
+    def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
+        from spinmill.adaptive import methods
+
+        return methods.superchain(model, beta, rng, threads=threads, **keywords_of(self, "log_z"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kolmogorov(_RelativeErrorOptions):
+    """Certified log Z by Kolmogorov's estimator, as the median of independent runs.
+
+    The estimate is within log(1 + epsilon) of log Z with probability at least 1 - delta.
+
+    Parameters
+    ----------
+    seconds
+        Lowers `max_steps` to the steps that one thread takes in this time.
+    epsilon
+        The relative error of Z, up to 0.5.
+    delta
+        The chance of a larger error than `epsilon`.
+    max_steps
+        The budget, in heat-bath updates of one site. A model that is predicted to need more is
+        refused.
+    relaxation_time
+        Your own bound on the relaxation time, in such steps. It must hold at every inverse
+        temperature from 0 to beta, and makes the result `conditional`.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> model = spinmill.Model([0.5, 0, 0], [(0, 1), (1, 2)], [-1, 1])
+    >>> method = spinmill.Kolmogorov(epsilon=0.5)
+    >>> spinmill.log_z(model, 0.5, method).status
+    'certified'
+    """
+
+    name = "kolmogorov"
+    label = "Kolmogorov"
+    runs_by_default = True
+
+    def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
+        from spinmill.adaptive import methods
+
+        return methods.kolmogorov(model, beta, rng, threads=threads, **keywords_of(self, "log_z"))
