@@ -10,8 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from spinmill.errors import Error, finite, one_of
+from spinmill.model.biases import collect_biases, quadratic_model_biases, real_array, real_vector
+from spinmill.model.states import states_in_order
 
-_ENERGY_BATCH = 1 << 17  # values converted to float64 at a time
+# `energy` converts this many values to float64 at a time: 1 MiB, which stays in a level 2 cache.
+_ENERGY_BATCH = 1 << 17
+_OTHER_CONSTRUCTORS = "for dicts or matrices use Model.from_ising(h, J) or Model.from_qubo(Q)"
 
 
 class Adjacency(NamedTuple):
@@ -25,22 +29,37 @@ class Adjacency(NamedTuple):
 class Model:
     """An Ising or QUBO model: E = offset + sum_i h_i v_i + sum_{i<j} J_ij v_i v_j.
 
-    A state has probability exp(-beta E) / Z. Models do not change once made.
+    A state has probability exp(-beta E) / Z. Models do not change once made. To start from dicts
+    or matrices, use `from_ising` or `from_qubo`.
 
     Parameters
     ----------
     linear
         h, one number for each variable.
-    pairs, couplings
-        Positions (i, j) of shape (terms, 2), and their J. Repeated and transposed pairs add, and
-        pairs whose J is 0 are dropped. A pair (i, i) is a linear term for binary variables and a
-        constant for spins.
+    pairs
+        Positions (i, j) of shape (terms, 2). Repeated and transposed pairs add. A pair (i, i) is a
+        linear term for binary variables and a constant for spins.
+    couplings
+        J, one number for each pair. Pairs whose J is 0 are dropped.
+    offset
+        A constant in the energy.
     vartype
         "SPIN" for values -1 and +1, "BINARY" for 0 and 1.
     labels
         A distinct name for each variable; by default 0, 1, 2, ...
     reading
         How a file was understood, for a model that came from one.
+
+    Attributes
+    ----------
+    size : int
+        The number of variables. Each parameter is an attribute too, with `pairs` sorted and i < j.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> spinmill.Model([0.5, 0, 0], [(0, 1), (1, 2)], [-1, 2], labels="abc")
+    <Model: 3 spin variables, 2 pairs>
     """
 
     def __init__(
@@ -54,50 +73,182 @@ class Model:
         labels: Iterable[Hashable] | None = None,
         reading: str = "",
     ) -> None:
+        if isinstance(linear, Mapping) or isinstance(pairs, Mapping) or sparse.issparse(pairs):
+            raise Error(f"Model takes a list of fields and a list of pairs; {_OTHER_CONSTRUCTORS}")
         self.vartype = one_of("vartype", getattr(vartype, "name", vartype), ("SPIN", "BINARY"))
         self.offset = finite("offset", offset)
-        self.linear = _biases("linear", linear)
+        self.linear = _checked_linear(linear)
         self.size = len(self.linear)
-        self.labels = _labels(labels, self.size)
+        self.labels = _checked_labels(labels, self.size)
         self.reading = reading
-        weights = _biases("couplings", couplings)
-        low, high = _ends(pairs, len(weights), self.size)
-        loops = low == high
+
+        weights = real_vector("couplings", couplings)
+        rows, columns = _ordered_ends(pairs, len(weights), self.size)
+        diagonal = rows == columns
         if self.vartype == "SPIN":
-            self.offset += float(weights[loops].sum())
+            self.offset += float(weights[diagonal].sum())
         else:
-            np.add.at(self.linear, low[loops], weights[loops])
-        terms = (weights[~loops], (low[~loops], high[~loops]))
-        self._upper = sparse.csr_array(terms, shape=(self.size, self.size))
+            np.add.at(self.linear, rows[diagonal], weights[diagonal])
+
+        entries = (weights[~diagonal], (rows[~diagonal], columns[~diagonal]))
+        self._upper = sparse.csr_array(entries, shape=(self.size, self.size))
         self._upper.eliminate_zeros()
         merged = self._upper.tocoo()
         self.pairs: NDArray[np.int32] = np.stack(merged.coords, axis=1).astype(np.int32)
         self.couplings: NDArray[np.float64] = merged.data.copy()
-        self._low = -1 if self.vartype == "SPIN" else 0
         with np.errstate(over="ignore"):
-            reach = abs(self.offset) + np.abs(self.linear).sum() + np.abs(self.couplings).sum()
-        if not np.isfinite(reach):
-            raise Error("the weights are so large that an energy would overflow; scale them down")
-        for array in (self.linear, self.pairs, self.couplings):
-            array.flags.writeable = False
+            if not np.isfinite(energy_bound(self)):
+                raise Error(
+                    "the weights are so large that an energy would overflow; scale them down"
+                )
+        self._freeze()
 
     def __repr__(self) -> str:
         return f"<Model: {self.size} {self.vartype.lower()} variables, {len(self.pairs)} pairs>"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # NumPy makes arrays writeable again when it copies or unpickles them.
+        self.__dict__.update(state)
+        self._freeze()
+
+    @classmethod
+    def from_ising(cls, h: Any, J: Any, offset: float = 0.0) -> "Model":
+        """Make the spin model E = offset + sum_i h_i s_i + sum_{i,j} J_ij s_i s_j.
+
+        As in dimod, J_ij and J_ji add, so a symmetric matrix counts each pair twice. The diagonal
+        of J is a constant.
+
+        Parameters
+        ----------
+        h
+            The fields: `{label: h}`, an array, a pandas Series, or None for no fields.
+        J
+            The couplings: `{(label, label): J}`, a square matrix (dense or sparse), or a pandas
+            table whose rows and columns are labelled.
+        offset
+            A constant in the energy.
+
+        Returns
+        -------
+        Model
+            Integer labels are in ascending order, and others in the order of first appearance.
+
+        Examples
+        --------
+        >>> import spinmill
+        >>> model = spinmill.Model.from_ising({"a": 0.5}, {("a", "b"): -1})
+        >>> float(model.energy({"a": -1, "b": -1}))
+        -1.5
+        """
+        linear, pairs, couplings, labels = collect_biases(h, J, "J")
+        return cls(linear, pairs, couplings, offset=offset, labels=labels)
+
+    @classmethod
+    def from_qubo(cls, Q: Any, offset: float = 0.0) -> "Model":
+        """Make the binary model E = offset + x'Qx, in which Q_ij and Q_ji add.
+
+        Parameters
+        ----------
+        Q
+            `{(label, label): Q}`, a square matrix (dense or sparse), or a pandas table whose rows
+            and columns are labelled. The diagonal holds the linear terms.
+        offset
+            A constant in the energy.
+
+        Returns
+        -------
+        Model
+            Integer labels are in ascending order, and others in the order of first appearance.
+
+        Examples
+        --------
+        >>> import spinmill
+        >>> spinmill.Model.from_qubo([[-1, 3], [0, -1]]).energy([[1, 0], [1, 1]])
+        array([-1.,  1.])
+        """
+        linear, pairs, couplings, labels = collect_biases(None, Q, "Q")
+        return cls(linear, pairs, couplings, offset=offset, vartype="BINARY", labels=labels)
+
+    @classmethod
+    def from_rbm(
+        cls, weights: ArrayLike, visible_bias: ArrayLike, hidden_bias: ArrayLike
+    ) -> "Model":
+        """Make the restricted Boltzmann machine E = -v'Wh - b'v - c'h over bits.
+
+        Parameters
+        ----------
+        weights
+            W, of shape (visible units, hidden units). scikit-learn's `components_` is its
+            transpose.
+        visible_bias
+            b, one number for each visible unit.
+        hidden_bias
+            c, one number for each hidden unit.
+
+        Returns
+        -------
+        Model
+            Its variables are numbered from 0, with the visible units first.
+
+        Examples
+        --------
+        >>> import spinmill
+        >>> machine = spinmill.Model.from_rbm([[1.0], [2.0]], [0.5, 0.0], [-1.0])
+        >>> float(machine.energy([1, 1, 1]))
+        -2.5
+        """
+        matrix = real_array("weights", weights)
+        visible = real_vector("visible_bias", visible_bias)
+        hidden = real_vector("hidden_bias", hidden_bias)
+        shape = (len(visible), len(hidden))
+        if matrix.shape != shape:
+            hint = "; transpose them" if matrix.shape == shape[::-1] else ""
+            raise Error(
+                f"weights must have the shape (visible, hidden) = {shape}, not {matrix.shape}{hint}"
+            )
+        rows, columns = np.nonzero(matrix)
+        pairs = np.stack([rows, len(visible) + columns], axis=1)
+        linear = -np.concatenate([visible, hidden])
+        return cls(linear, pairs, -matrix[rows, columns], vartype="BINARY")
+
     @classmethod
     def from_bqm(cls, bqm: Any) -> "Model":
-        """The model of a `dimod.BinaryQuadraticModel`, with its variables in their order."""
-        if not hasattr(bqm, "to_numpy_vectors"):
-            raise Error(f"expected a dimod.BinaryQuadraticModel, not {type(bqm).__name__}")
-        labels = list(bqm.variables)
-        linear, (heads, tails, couplings), offset = bqm.to_numpy_vectors(labels)
-        pairs = np.stack([heads, tails], axis=1)
-        return cls(
-            linear, pairs, couplings, offset=float(offset), vartype=bqm.vartype, labels=labels
-        )
+        """Convert a binary quadratic model of dimod or OpenJij.
+
+        Parameters
+        ----------
+        bqm
+            A `dimod.BinaryQuadraticModel` or an `openjij.BinaryQuadraticModel`.
+
+        Returns
+        -------
+        Model
+            The same energies, with the variables in the order of `bqm.variables`.
+
+        Examples
+        --------
+        >>> import dimod, spinmill
+        >>> spinmill.Model.from_bqm(dimod.BQM.from_qubo({("a", "b"): 2}))
+        <Model: 2 binary variables, 1 pairs>
+        """
+        (linear, pairs, couplings, labels), vartype = quadratic_model_biases(bqm)
+        offset = float(bqm.offset)
+        return cls(linear, pairs, couplings, offset=offset, vartype=vartype, labels=labels)
 
     def to_bqm(self) -> Any:
-        """This model as a `dimod.BinaryQuadraticModel`."""
+        """Convert this model for dimod.
+
+        Returns
+        -------
+        dimod.BinaryQuadraticModel
+            The same energies and labels.
+
+        Examples
+        --------
+        >>> import spinmill
+        >>> spinmill.Model.from_ising({}, {("a", "b"): -1}).to_bqm().num_interactions
+        1
+        """
         import dimod
 
         quadratic = (self.pairs[:, 0].copy(), self.pairs[:, 1].copy(), self.couplings.copy())
@@ -105,53 +256,115 @@ class Model:
             self.linear.copy(), quadratic, self.offset, self.vartype, variable_order=self.labels
         )
 
-    def energy(self, states: ArrayLike | Mapping[Any, int]) -> NDArray[np.float64]:
-        """The energies of states of shape (..., variables), given in the model's own values.
+    def energy(self, states: Any) -> NDArray[np.float64]:
+        """Compute the energy of each state.
 
-        A dict, a pandas table or a DataArray with the dimension `variable` is matched by label.
+        Parameters
+        ----------
+        states
+            An array of shape (..., variables), in the model's own values and order. States that
+            carry labels are matched by label: a dict, a list of dicts, a pandas table, a
+            `dimod.SampleSet`, the Dataset of `sample` or `anneal`, or a DataArray with the
+            dimension `variable`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The energies, of shape (...). Those of a SampleSet are in the order of its `record`.
+
+        Examples
+        --------
+        >>> import spinmill
+        >>> spinmill.Model.from_ising([0, 0], {(0, 1): -1}).energy([[1, 1], [1, -1]])
+        array([-1.,  1.])
         """
-        states = _in_order(states, self.labels)
+        states = states_in_order(states, self.labels)
         if states.shape[-1:] != (self.size,):
             raise Error(f"states must have shape (..., {self.size}), not {states.shape}")
+        low = -1 if self.vartype == "SPIN" else 0
         rows = states.reshape(int(np.prod(states.shape[:-1])), self.size)
         energies = np.empty(len(rows))
-        batch = max(8, _ENERGY_BATCH // max(self.size, 1))
-        for start in range(0, len(rows), batch):
-            some = rows[start : start + batch]
-            if not ((some == 1) | (some == self._low)).all():
-                raise Error(f"states of this model take the values {self._low} and 1 only")
-            values = np.ascontiguousarray(some.T).astype(np.float64)
+        batch_size = max(8, _ENERGY_BATCH // max(self.size, 1))
+        for start in range(0, len(rows), batch_size):
+            batch = rows[start : start + batch_size]
+            if not ((batch == 1) | (batch == low)).all():
+                raise Error(f"states of this model take the values {low} and 1 only")
+            values = np.ascontiguousarray(batch.T).astype(np.float64)
             fields = self._upper @ values + self.linear[:, None]
-            energies[start : start + batch] = np.einsum("ir,ir->r", fields, values)
+            energies[start : start + batch_size] = np.einsum("ir,ir->r", fields, values)
         return (energies + self.offset).reshape(states.shape[:-1])[()]
 
     def scaled(self, factor: float) -> "Model":
-        """The model whose energy is `factor` times this one's."""
+        """Multiply the whole energy by a number.
+
+        Parameters
+        ----------
+        factor
+            The number. A factor of -1 turns a maximum into a minimum.
+
+        Returns
+        -------
+        Model
+            A new model with the same variables.
+
+        Examples
+        --------
+        >>> import spinmill
+        >>> spinmill.Model([1, -2]).scaled(-1).linear
+        array([-1.,  2.])
+        """
         factor = finite("factor", factor)
         with np.errstate(over="ignore"):
-            linear, couplings = factor * self.linear, factor * self.couplings
-        return self._with(linear, couplings, factor * self.offset, self.vartype)
+            linear = factor * self.linear
+            couplings = factor * self.couplings
+        return self._with_weights(linear, couplings, factor * self.offset, self.vartype)
 
     def to_spin(self) -> "Model":
-        """The same energies as a function of spins s = 2x - 1."""
+        """Write the same energies as a function of spins s = 2x - 1.
+
+        Returns
+        -------
+        Model
+            A spin model; this one, if it is one already.
+
+        Examples
+        --------
+        >>> import spinmill
+        >>> spins = spinmill.Model([4], vartype="BINARY").to_spin()
+        >>> spins.linear, spins.offset
+        (array([2.]), 2.0)
+        """
         return self if self.vartype == "SPIN" else self._spin
 
     def to_binary(self) -> "Model":
-        """The same energies as a function of bits x = (s + 1)/2."""
+        """Write the same energies as a function of bits x = (s + 1)/2.
+
+        Returns
+        -------
+        Model
+            A binary model; this one, if it is one already.
+
+        Examples
+        --------
+        >>> import spinmill
+        >>> bits = spinmill.Model([2]).to_binary()
+        >>> bits.linear, bits.offset
+        (array([4.]), -2.0)
+        """
         return self if self.vartype == "BINARY" else self._substituted(2.0, -1.0, "BINARY")
 
     @cached_property
     def _spin(self) -> "Model":
         return self._substituted(0.5, 0.5, "SPIN")
 
-    def _substituted(self, slope: float, shift: float, vartype: str) -> "Model":
-        """The model in new variables w, where v = slope * w + shift."""
-        touching = np.bincount(self.pairs.ravel(), np.repeat(self.couplings, 2), self.size)
+    def _substituted(self, scale: float, shift: float, vartype: str) -> "Model":
+        """Return the model in new variables w, where v = scale * w + shift."""
+        coupling_sums = np.bincount(self.pairs.ravel(), np.repeat(self.couplings, 2), self.size)
         offset = self.offset + shift * self.linear.sum() + shift**2 * self.couplings.sum()
-        linear = slope * (self.linear + shift * touching)
-        return self._with(linear, slope**2 * self.couplings, offset, vartype)
+        linear = scale * (self.linear + shift * coupling_sums)
+        return self._with_weights(linear, scale**2 * self.couplings, offset, vartype)
 
-    def _with(self, linear: Any, couplings: Any, offset: float, vartype: str) -> "Model":
+    def _with_weights(self, linear: Any, couplings: Any, offset: float, vartype: str) -> "Model":
         return Model(
             linear,
             self.pairs,
@@ -162,6 +375,10 @@ class Model:
             reading=self.reading,
         )
 
+    def _freeze(self) -> None:
+        for array in (self.linear, self.pairs, self.couplings):
+            array.flags.writeable = False
+
     @cached_property
     def _adjacency(self) -> Adjacency:
         both = (self._upper + self._upper.T).tocsr()
@@ -170,88 +387,93 @@ class Model:
 
 
 def adjacency(model: Model) -> Adjacency:
-    """Each variable's neighbours and couplings. The arrays are shared: do not write to them."""
+    """Return each variable's neighbours and couplings. The arrays are shared: do not write."""
     return model._adjacency
 
 
 def coupling_matrix(model: Model) -> Any:
-    """J as a symmetric sparse matrix with a zero diagonal."""
+    """Return J as a symmetric sparse matrix with a zero diagonal."""
     starts, neighbours, weights = adjacency(model)
     return sparse.csr_array((weights, neighbours, starts), shape=(model.size, model.size))
 
 
+def energy_bound(model: Model) -> float:
+    """Return |offset| + sum |h| + sum |J|, which no |E| exceeds."""
+    return float(abs(model.offset) + np.abs(model.linear).sum() + np.abs(model.couplings).sum())
+
+
+def total_weight(model: Model) -> float:
+    """Return sum |h| + sum |J|: no energy is further than this from the offset."""
+    return float(np.abs(model.linear).sum() + np.abs(model.couplings).sum())
+
+
+def field_bounds(model: Model) -> NDArray[np.float64]:
+    """Return |h_i| + sum_j |J_ij| for each variable i, which its local field never exceeds."""
+    strengths = np.repeat(np.abs(model.couplings), 2)
+    return np.abs(model.linear) + np.bincount(model.pairs.ravel(), strengths, model.size)
+
+
 def from_spins(model: Model, spins: ArrayLike) -> NDArray[np.int8]:
-    """States of -1 and +1 in the model's own values."""
+    """Return states of -1 and +1 in the model's own values."""
     spins = np.asarray(spins, np.int8)
     return spins if model.vartype == "SPIN" else (spins > 0).view(np.int8)
 
 
 def to_spins(states: ArrayLike) -> NDArray[np.int8]:
-    """States of either type as -1 and +1."""
+    """Return states of either type as -1 and +1."""
     return (np.asarray(states) > 0).view(np.int8) * np.int8(2) - np.int8(1)
 
 
 def clamped_model(model: Model, clamp: ArrayLike) -> Model:
-    """The model of the free variables, with the same energies once the others are fixed.
+    """Return the model of the free variables, with the same energies once the others are fixed.
 
     `clamp` holds +1 for a variable fixed at 1, -1 for one fixed at its other value, 0 if free.
     """
     clamp = np.asarray(clamp)
     free = clamp == 0
-    fixed = np.where(free, 0.0, from_spins(model, clamp))
-    pull = coupling_matrix(model) @ fixed
-    inside = free[model.pairs].all(axis=1)
+    fixed_values = np.where(free, 0.0, from_spins(model, clamp))
+    field_from_fixed = coupling_matrix(model) @ fixed_values
+    # A pair of two fixed variables is in the field of both, hence the half.
+    fixed_energy = float((fixed_values * (model.linear + field_from_fixed / 2)).sum())
+    both_free = free[model.pairs].all(axis=1)
+    new_positions = np.cumsum(free) - 1
     return Model(
-        (model.linear + pull)[free],
-        (np.cumsum(free) - 1)[model.pairs[inside]],
-        model.couplings[inside],
-        offset=model.offset + float((fixed * (model.linear + pull / 2)).sum()),
+        (model.linear + field_from_fixed)[free],
+        new_positions[model.pairs[both_free]],
+        model.couplings[both_free],
+        offset=model.offset + fixed_energy,
         vartype=model.vartype,
         labels=[model.labels[position] for position in np.flatnonzero(free).tolist()],
     )
 
 
-def _in_order(states: Any, labels: Sequence[Hashable]) -> NDArray[Any]:
-    if "variable" in getattr(states, "dims", ()) and "variable" in states.coords:
-        names = states["variable"].values.tolist()
-        values = states.transpose(..., "variable").values
-    elif isinstance(states, Mapping):
-        names, values = list(states), np.array(list(states.values())).T
-    elif hasattr(states, "keys"):
-        names, values = list(states.keys()), np.asarray(states)
-    else:
-        return np.asarray(states)
-    # CSV and NetCDF files hold some labels as their text.
-    positions = {name: position for position, name in enumerate(names)}
-    order = [positions.get(label, positions.get(str(label))) for label in labels]
-    if None in order:
-        raise Error(f"the states have no variable {labels[order.index(None)]!r}")
-    return values[..., np.array(order, np.intp)]
+def _checked_linear(linear: Any) -> NDArray[np.float64]:
+    values = real_array("linear", linear)
+    if values.ndim != 1:
+        raise Error(
+            f"linear must have one dimension, not the shape {values.shape}; {_OTHER_CONSTRUCTORS}"
+        )
+    return values
 
 
-def _biases(name: str, values: ArrayLike) -> NDArray[np.float64]:
+def _ordered_ends(pairs: ArrayLike, count: int, size: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Check the pairs, and return the smaller and the larger position of each."""
     try:
-        biases = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise Error(f"{name} must be a list of numbers") from None
-    if biases.ndim != 1:
-        raise Error(f"{name} must have one dimension, not the shape {biases.shape}")
-    if (bad := np.flatnonzero(~np.isfinite(biases))).size:
-        raise Error(f"{name}[{bad[0]}] is {biases[bad[0]]}; every weight must be finite")
-    return biases
-
-
-def _ends(pairs: ArrayLike, count: int, size: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    ends = np.asarray(pairs) if np.size(pairs) else np.empty((0, 2), np.int64)
+        ends = np.asarray(pairs) if np.size(pairs) else np.empty((0, 2), np.int64)
+    except ValueError:
+        ends = np.empty(0)
     if ends.shape != (count, 2) or ends.dtype.kind not in "iu":
-        raise Error(f"pairs must be integers of shape ({count}, 2), a row for each coupling")
+        raise Error(
+            f"pairs must be integers of shape ({count}, 2), a row for each coupling; "
+            f"{_OTHER_CONSTRUCTORS}"
+        )
     if count and not 0 <= ends.min() <= ends.max() < size:
         raise Error(f"pairs must hold positions from 0 to {size - 1}")
     ends = ends.astype(np.int32)
     return np.minimum(ends[:, 0], ends[:, 1]), np.maximum(ends[:, 0], ends[:, 1])
 
 
-def _labels(labels: Iterable[Hashable] | None, size: int) -> Sequence[Hashable]:
+def _checked_labels(labels: Iterable[Hashable] | None, size: int) -> Sequence[Hashable]:
     if labels is None:
         return range(size)
     names = labels if isinstance(labels, range | tuple) else tuple(labels)

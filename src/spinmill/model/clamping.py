@@ -1,0 +1,68 @@
+"""Clamps: variables that are held at given values while the others are summed over.
+
+Users give a clamp as `{label: value}`. Inside the package it is an int8 array with one entry for
+each variable: +1 for a variable held at 1, -1 for one held at its other value, and 0 for a free
+one. `model.clamped_model` gives the model of the free variables.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from spinmill.errors import Error
+from spinmill.model.model import Model, from_spins
+
+
+def clamp_array(model: Model, clamp: Mapping[Any, int] | None) -> NDArray[np.int8]:
+    """Check a user's `{label: value}` against the model, and return it as an array."""
+    signs = np.zeros(model.size, np.int8)
+    if clamp is None:
+        return signs
+    if not hasattr(clamp, "items"):
+        raise Error(f"clamp must be a dict of {{label: value}}, not {type(clamp).__name__}")
+    items = list(clamp.items())
+    positions = label_positions(model, [label for label, _ in items], "clamp")
+    low = -1 if model.vartype == "SPIN" else 0
+    for position, (label, value) in zip(positions, items, strict=True):
+        if not isinstance(value, Real | np.bool_) or value not in (low, 1):
+            raise Error(f"clamp sets {label!r} to {value!r}; the model's values are {low} and 1")
+        signs[position] = 1 if value == 1 else -1
+    return signs
+
+
+def label_positions(model: Model, labels: Iterable[Hashable], source: str) -> list[int]:
+    """Return the position in the model of each label, which `source` names in a refusal.
+
+    A label may also be given as its text, as command lines and CSV files must give it.
+    """
+    position_of: dict[Hashable, int] = {label: index for index, label in enumerate(model.labels)}
+    labels = list(labels)
+    if not all(label in position_of for label in labels):
+        position_of = {str(label): index for label, index in position_of.items()} | position_of
+    positions: dict[int, None] = {}
+    for label in labels:
+        position = position_of.get(label, position_of.get(str(label)))
+        if position is None:
+            raise Error(f"{source} names {label!r}, which is no variable of this model")
+        if position in positions:
+            raise Error(f"{source} names the variable {model.labels[position]!r} twice")
+        positions[position] = None
+    return list(positions)
+
+
+def with_clamped_values(
+    model: Model, clamp: NDArray[np.int8], free_values: ArrayLike
+) -> NDArray[Any]:
+    """Widen values of shape (..., free variables) to (..., variables), keeping their dtype.
+
+    The clamped variables take their values in the model's own type, so this serves states and
+    means alike.
+    """
+    free_values = np.asarray(free_values)
+    values = np.empty((*free_values.shape[:-1], model.size), free_values.dtype)
+    values[...] = from_spins(model, clamp)
+    values[..., clamp == 0] = free_values
+    return values
