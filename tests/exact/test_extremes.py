@@ -7,10 +7,10 @@ import pytest
 
 from spinmill.errors import Error
 from spinmill.exact import solve
-from spinmill.exact.doubles import LANES, exp, log1p
 from spinmill.model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import Model
 from spinmill.simd.compiling import kernel
+from spinmill.simd.doubles import LANES, exp, log1p
 from spinmill.simd.vectors import load, store
 from tests import oracles
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.exact.doubles import LANES
 from spinmill.exact.greedy import Order
 from spinmill.simd.compiling import inlined, kernel
+from spinmill.simd.doubles import LANES
 
 BLOCK_BITS = 9  # tables are worked in blocks of this many low index bits
 BLOCK = 1 << BLOCK_BITS

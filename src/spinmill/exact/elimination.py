@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.exact.buckets import BLOCK, EFFORT, WIDTH, Layout
-from spinmill.exact.doubles import LANES
 from spinmill.exact.messages import Tables, scratch, send, spread, trace_back
 from spinmill.exact.terms import Terms
+from spinmill.simd.doubles import LANES
 from spinmill.simd.streams import scalar_state
 from spinmill.simd.vectors import aligned_zeros
 from spinmill.work import Work

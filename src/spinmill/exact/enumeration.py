@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.exact.doubles import LANES, exp, largest
 from spinmill.exact.terms import Terms
 from spinmill.simd.compiling import inlined, kernel
+from spinmill.simd.doubles import LANES, exp, largest
 from spinmill.simd.vectors import (
     aligned_zeros,
     bitmask,

@@ -27,8 +27,8 @@ from spinmill.exact.buckets import (
     Tree,
     table_size,
 )
-from spinmill.exact.doubles import LANE_BITS, LANES, exp, largest, log1p, permute
 from spinmill.simd.compiling import inlined, kernel
+from spinmill.simd.doubles import LANE_BITS, LANES, exp, largest, log1p, permute
 from spinmill.simd.streams import uniform
 from spinmill.simd.vectors import (
     aligned_zeros,

@@ -10,9 +10,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from spinmill.exact.doubles import largest
 from spinmill.model.model import Model, adjacency
 from spinmill.simd.compiling import inlined, kernel
+from spinmill.simd.doubles import largest
 from spinmill.simd.streams import below, uniform
 from spinmill.simd.vectors import bitmask, load, maximum, splat, where
 
