@@ -16,7 +16,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _BAR_DELAY = 1.0  # seconds
-_TICKS = 10**9
+_TICKS = 10**9  # the length of the bar, which counts in whole numbers
 
 
 class _Stopped(BaseException):
@@ -37,6 +37,15 @@ class Work:
 
     Compiled loops cannot be interrupted, so each call to one should last well under a second and
     be followed by `advance`. The bar shows only on a terminal, and only after a second.
+
+    Parameters
+    ----------
+    description
+        The label of the progress bar.
+    total
+        The size of the work, in whatever unit `advance` is given.
+    threads
+        How many threads `map` uses. None means every core that this process may use.
     """
 
     def __init__(self, description: str, total: float, threads: int | None = 1) -> None:
@@ -45,7 +54,9 @@ class Work:
         self._lock = threading.Lock()
         # Making a bar costs more than the smallest calls do, so it waits until it is due.
         self._bar: Any = None
-        self._description, self._total, self._done = description, total, 0.0
+        self._description = description
+        self._total = total
+        self._done = 0.0
         self._due = time.monotonic() + _BAR_DELAY
 
     def __enter__(self) -> Self:

@@ -9,7 +9,7 @@ from spinmill.annealing import annealer as annealer_module
 from spinmill.annealing.annealer import Annealer
 from spinmill.errors import Error
 from spinmill.mcmc import replicas as replicas_module
-from spinmill.mcmc.layout import Planner
+from spinmill.mcmc.layout import LayoutBuilder
 from spinmill.model.generators import lattice_pairs, spin_glass
 from spinmill.model.model import Model
 from tests import oracles
@@ -81,8 +81,8 @@ def test_nothing_to_do():
     ],
 )
 def test_the_integer_path_takes_only_what_it_holds_exactly(linear, coupling, path):
-    planner = Planner(Model(linear, [(0, 1)], [coupling]))
-    assert planner.arrange(np.zeros(3, np.int8), 1.0).path == path
+    builder = LayoutBuilder(Model(linear, [(0, 1)], [coupling]))
+    assert builder.arrange(np.zeros(3, np.int8), 1.0).kind == path
 
 
 def test_memory_grows_with_the_edges():

@@ -7,7 +7,7 @@ from scipy import sparse, special
 from spinmill.annealing.annealer import RULES, Annealer
 from spinmill.annealing.resampling import Dynamics
 from spinmill.mcmc.clusters import Clusters
-from spinmill.mcmc.layout import Planner
+from spinmill.mcmc.layout import LayoutBuilder
 from spinmill.model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import Model
 from spinmill.work import Work
@@ -41,7 +41,7 @@ each_rule = pytest.mark.parametrize("rule", RULES)
 
 
 def path_of(model, beta=1.0):
-    return Planner(model).arrange(np.zeros(model.size, np.int8), beta).path
+    return LayoutBuilder(model).arrange(np.zeros(model.size, np.int8), beta).kind
 
 
 def after_sweeps(model, betas, rule, chances, free):
@@ -127,7 +127,7 @@ LARGE = {
 def test_running_energies_and_weights_match_the_states(name):
     model = LARGE[name].to_spin()
     dynamics = Dynamics(model, 1.0)
-    assert dynamics.layout.path == name.split()[0]
+    assert dynamics.layout.kind == name.split()[0]
     replicas = dynamics.start(128, np.random.default_rng(5))
     spins, expected = np.empty((128, model.size), np.int8), np.zeros(128)
     dynamics.measure(replicas)

@@ -25,9 +25,9 @@ def package(tmp_path):
     return folder
 
 
-def start(package, **environment):
+def start(package, prelude="", **environment):
     environment |= {"PYTHONPATH": str(package.parent), "SPINMILL_CACHE": str(package / "cache")}
-    command = [sys.executable, "-B", "-c", "import spinmill._caller"]
+    command = [sys.executable, "-B", "-c", prelude + "import spinmill._caller"]
     return subprocess.Popen(
         command, env=os.environ | environment, stdout=subprocess.PIPE, text=True
     )
@@ -65,3 +65,29 @@ def test_processors_do_not_share_code(package):
 def test_a_cache_that_cannot_be_written_is_done_without(package):
     (package / "cache").write_text("a file where the folder should be")
     assert output(start(package)) == "2 compiled"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.caching.NullCache",
+        "del numba.core.compiler.CompileResult._rebuild",
+        "numba.core.compiler.CompileResult._reduce = lambda self, more: None",
+    ],
+)
+def test_a_numba_with_other_private_hooks_loses_only_the_cache(package, change):
+    prelude = f"import numba.core.ccallback, numba.core.compiler; {change}; "
+    assert [output(start(package, prelude)) for _ in range(2)] == ["2 compiled"] * 2
+
+
+def test_a_numba_without_the_private_options_still_compiles(package):
+    prelude = "import numba; del numba.core.cpu.CPUTargetOptions; "
+    assert output(start(package, prelude)) == "2 compiled"
+
+
+def test_compiling_is_announced_on_a_terminal_only(package):
+    terminal = "import sys; sys.stderr = sys.stdout; sys.stdout.isatty = lambda: True; "
+    assert "happens only once" in output(start(package, terminal))
+    assert output(start(package, terminal)) == "2 loaded"
+    (package / "_callee.py").write_text(CALLEE.format(5))
+    assert output(start(package, "import sys; sys.stderr = sys.stdout; ")) == "6 compiled"

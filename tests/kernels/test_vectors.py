@@ -1,7 +1,7 @@
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
-from spinmill.simd import streams
+from spinmill.simd import doubles, streams
 from spinmill.simd import vectors as v
 from spinmill.simd.compiling import kernel
 from spinmill.simd.elementary import exp2, log
@@ -86,3 +86,24 @@ def test_streams_follow_their_plain_twins_and_are_uniform():
         assert words.tolist() == [next(scalar) for _ in words]
         assert lane_words[:, 5].tolist() == [next(fifth_lane) for _ in words]
     assert stats.kstest(uniforms, "uniform").pvalue > SIGNIFICANCE
+
+
+def test_float64_uniforms_and_their_functions_are_accurate():
+    load_wide, _ = streams.lane_access(doubles.LANES)
+
+    @kernel
+    def draw(state, uniforms, logits, exponentials):
+        stream = load_wide(state)
+        for at in range(0, len(uniforms), doubles.LANES):
+            some, stream = streams.next_wide_uniforms(stream)
+            v.store(uniforms, at, some)
+            v.store(logits, at, doubles.logit(some))
+            v.store(exponentials, at, doubles.taylor_exp(some * 1200.0 - 600.0))
+
+    state = streams.wide_lane_state(np.random.default_rng(0), doubles.LANES)
+    uniforms, logits, exponentials = np.empty((3, 8000))
+    draw(state, uniforms, logits, exponentials)
+    plain = plain_xoshiro(state[:, 3], 64, 23, 17, 45)
+    assert uniforms[3::8].tolist() == [((next(plain) >> 12) + 0.5) / 2**52 for _ in range(1000)]
+    np.testing.assert_allclose(logits, special.logit(uniforms), atol=1e-14)
+    np.testing.assert_allclose(exponentials, np.exp(uniforms * 1200 - 600), rtol=1e-13)

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinmill.errors import Error, one_of, whole_number
-from spinmill.mcmc.layout import Planner
+from spinmill.mcmc.layout import LayoutBuilder
 from spinmill.mcmc.replicas import Replicas, block_streams
 from spinmill.model.model import Model
 from spinmill.simd.blocks import LANES
 from spinmill.work import Work
 
-# Each rule's heat-bath band. Plain Metropolis in a fixed order makes every free flip, so that a
+# Each rule's heat-bath limit. Plain Metropolis in a fixed order makes every free flip, so that a
 # loose spin alternates for ever and a ring never reaches some of its states.
 RULES = {"metropolis": 2.0**-8, "heat-bath": math.inf}
 _BATCH_COST = 5e6  # nanoseconds: enough to hide Python's share, few enough to share out evenly
@@ -29,7 +29,7 @@ class Annealer:
     def __init__(self, model: Model, rule: str = "metropolis") -> None:
         self.model = model
         self.rule = one_of("rule", rule, RULES)
-        self._planner = Planner(model)
+        self._layout_builder = LayoutBuilder(model)
 
     def run(
         self,
@@ -54,7 +54,7 @@ class Annealer:
         schedule, coldest = _checked_schedule(betas)
         fixed = _checked_clamp(clamp, size)
         begin = None if start is None else _checked_start(start, replicas, size)
-        layout = self._planner.arrange(fixed, coldest)
+        layout = self._layout_builder.arrange(fixed, coldest)
         streams = block_streams(rng, replicas)
         states = np.empty((replicas, size), np.int8)
         cost = layout.cost * LANES * len(schedule)

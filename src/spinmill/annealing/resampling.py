@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.mcmc.clusters import Clusters
-from spinmill.mcmc.layout import Planner
+from spinmill.mcmc.layout import LayoutBuilder
 from spinmill.mcmc.replicas import TILE, Replicas, block_streams
 from spinmill.model.model import Model
 from spinmill.simd.blocks import LANES
@@ -17,7 +17,7 @@ from spinmill.work import Work
 
 # Metropolis moves most when cold, but when hot it flips nearly every spin and so hardly changes
 # the energy. Heat bath on the cheap flips alone gets the best of both.
-_BAND = 1.0
+_HEAT_BATH_LIMIT = 1.0
 _STAGES, _SHORTEST_STAGE = 48, 4
 _LEAST_EFFECTIVE_SHARE = 0.85
 # Rounding errors build up in the running energies, so they are summed afresh this often.
@@ -52,9 +52,9 @@ class Dynamics:
     """How a model's replicas move for |beta| up to `coldest`: by sweeps, and any `clusters`."""
 
     def __init__(self, model: Model, coldest: float) -> None:
-        self._planner = Planner(model)
-        self.largest_field = self._planner.largest_field
-        self.layout = self._planner.arrange(np.zeros(model.size, np.int8), coldest)
+        self._layout_builder = LayoutBuilder(model)
+        self.largest_field = self._layout_builder.largest_field
+        self.layout = self._layout_builder.arrange(np.zeros(model.size, np.int8), coldest)
         self.clusters: Clusters | None = None
         self._rows = np.argsort(self.layout.variables)
 
@@ -65,7 +65,7 @@ class Dynamics:
 
     def start(self, population: int, rng: np.random.Generator) -> Replicas:
         """Random replicas, at least this many."""
-        return Replicas(self.layout, block_streams(rng, population), _BAND)
+        return Replicas(self.layout, block_streams(rng, population), _HEAT_BATH_LIMIT)
 
     def move(self, replicas: Replicas, betas: NDArray[np.float64], done: int, work: Work) -> None:
         """Sweep at each beta, after `done` earlier sweeps, and try the clusters when due."""
@@ -80,7 +80,7 @@ class Dynamics:
 
     def measure(self, replicas: Replicas) -> None:
         """Sum the replicas' energies in float64, without the model's offset."""
-        model = (*self._planner.adjacency, self._planner.linear)
+        model = (*self._layout_builder.adjacency, self._layout_builder.linear)
         for block, spins in enumerate(replicas.spins):
             _measure(spins, self._rows, *model, replicas.energies[block * LANES :])
 
@@ -191,7 +191,7 @@ def _resample(
     return top + math.log(total / count)
 
 
-@inlined(_nrt=False)
+@inlined(allocates=False)
 def _inherit(spins: Any, parents: Any) -> None:
     for first in range(0, spins.shape[1], TILE):
         last = min(first + TILE, spins.shape[1])

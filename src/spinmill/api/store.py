@@ -4,7 +4,6 @@ import os
 import platform
 from pathlib import Path
 
-import llvmlite.binding as llvm
 import xarray as xr
 
 from spinmill import __version__
@@ -12,6 +11,7 @@ from spinmill.errors import Error
 from spinmill.files import replacing
 from spinmill.labels import label_coordinates, labels_of
 from spinmill.model.model import Model
+from spinmill.simd.processor import processor_name
 
 FORMAT_VERSION = 1
 _REMAKE = "Move it away or delete it, then run the command that makes it again"
@@ -23,7 +23,7 @@ def stamped(dataset: xr.Dataset, content: str) -> xr.Dataset:
         content=content,
         format_version=FORMAT_VERSION,
         spinmill_version=__version__,
-        processor=f"{platform.machine()} {llvm.get_host_cpu_name()}",
+        processor=f"{platform.machine()} {processor_name()}",
     )
 
 

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from spinmill.exact.terms import Terms
 from spinmill.simd.compiling import inlined, kernel
-from spinmill.simd.doubles import LANES, exp, largest
+from spinmill.simd.doubles import LANES, exp
 from spinmill.simd.vectors import (
     aligned_zeros,
     bitmask,
     fma,
+    largest,
     load,
     maximum,
     splat,

@@ -7,7 +7,6 @@ probabilities, which may underflow without harm.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from spinmill.exact.buckets import (
@@ -28,11 +27,13 @@ from spinmill.exact.buckets import (
     table_size,
 )
 from spinmill.simd.compiling import inlined, kernel
-from spinmill.simd.doubles import LANE_BITS, LANES, exp, largest, log1p, permute
+from spinmill.simd.doubles import LANE_BITS, LANES, exp, log1p, permute
 from spinmill.simd.streams import uniform
 from spinmill.simd.vectors import (
     aligned_zeros,
     bitmask,
+    count_bits,
+    largest,
     load,
     maximum,
     minimum,
@@ -66,11 +67,6 @@ class Tables(NamedTuple):
     choices: NDArray[np.uint8]
 
 
-@intrinsic
-def _count_bits(_: Any, word: Any) -> Any:
-    return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
-
-
 @inlined
 def _extract(index: int, mask: int) -> int:
     """The bits of `index` under `mask`, packed together."""
@@ -87,7 +83,7 @@ def _spell_offsets(offsets: NDArray[np.int64], mask: int, skipped: int, count: i
     offsets[0], filled = 0, 1
     while filled < count:
         bit = filled << skipped
-        step = 1 << _count_bits(mask & (bit - 1)) if mask & bit else 0
+        step = 1 << count_bits(mask & (bit - 1)) if mask & bit else 0
         for at in range(np.uint64(filled)):
             offsets[np.uint64(filled) + at] = offsets[at] + step
         filled *= 2

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from spinmill.mcmc.layout import Layout
 from spinmill.mcmc.replicas import Replicas
-from spinmill.mcmc.sweeps import decide, load_stream, merge, partial_sums, store_stream
+from spinmill.mcmc.sweeps import accept_flips, load_stream, merge_bits, partial_sums, store_stream
 from spinmill.model.model import Model, coupling_matrix
-from spinmill.simd.blocks import GROUP, LANES, deal, flip, lookup, undeal
+from spinmill.simd.blocks import GROUP, LANES, flip, in_replica_order, lookup, widen
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.elementary import LOG2_E
 from spinmill.simd.vectors import convert, fma, load, splat, store, where
@@ -49,7 +49,7 @@ class Clusters:
     def __init__(self, model: Model, layout: Layout, sets: Any) -> None:
         terms = _terms(model, layout, sets)
         self._terms = tuple(terms)
-        per_term = 0.1 if layout.path == "precise" else 0.015
+        per_term = 0.1 if layout.kind == "precise" else 0.015
         cost = 0.35 * sets.shape[0] + per_term * len(terms.weights) + 0.01 * len(terms.members)
         self.interval = max(round(cost / layout.cost * (1 / _SHARE - 1)), _FEWEST_SWEEPS_BETWEEN)
         self.cost = cost / self.interval
@@ -57,9 +57,9 @@ class Clusters:
     def try_all(self, replicas: Replicas, work: Work) -> None:
         """Offer each replica every flip once, at its present beta."""
         unit, cost = replicas.layout.unit, self.cost * self.interval * LANES
-        slope = 2 * LOG2_E * replicas.beta * unit
+        log_odds_per_cost = 2 * LOG2_E * replicas.beta * unit
         for blocks in replicas.batches(cost):
-            _try_all(blocks, self._terms, unit, slope, replicas.band)
+            _try_all(blocks, self._terms, unit, log_odds_per_cost, replicas.heat_bath_limit)
             work.advance(cost * len(blocks[0]))
 
 
@@ -77,19 +77,21 @@ def _terms(model: Model, layout: Layout, sets: Any) -> _Terms:
     rows = np.append(np.argsort(layout.variables), layout.height - 1).astype(np.uint32)
     inner, outer = np.zeros((2, starts[-1]), np.uint32)
     inner[places], outer[places] = rows[heads[cut.indices]], rows[tails[cut.indices]]
-    padded = np.zeros(starts[-1], np.float64 if layout.path == "precise" else np.float32)
+    padded = np.zeros(starts[-1], np.float64 if layout.kind == "precise" else np.float32)
     padded[places] = weights[cut.indices]
     return _Terms(sets.indptr.astype(np.int64), rows[sets.indices], starts, inner, outer, padded)
 
 
-@inlined(_nrt=False)
+@inlined(allocates=False)
 def _product(spins: Any, inner: Any, outer: Any, term: int) -> Any:
     at = np.uint64(term)
     return load(spins, inner[at] * LANES, LANES) ^ load(spins, outer[at] * LANES, LANES)
 
 
-@kernel(_nrt=False)
-def _try_all(blocks: Any, clusters: Any, unit: float, slope: float, band: float) -> None:
+@kernel(allocates=False)
+def _try_all(
+    blocks: Any, clusters: Any, unit: float, log_odds_per_cost: float, heat_bath_limit: float
+) -> None:
     bounds, members, starts, inner, outer, weights = clusters
     for block in range(len(blocks[0])):
         spins, stream = blocks[0][block], load_stream(blocks[1][block])
@@ -99,15 +101,19 @@ def _try_all(blocks: Any, clusters: Any, unit: float, slope: float, band: float)
             for first in range(starts[cluster], starts[cluster + 1], GROUP):
                 code = _product(spins, inner, outer, first)
                 for k in range(1, GROUP):
-                    code = merge(code, _product(spins, inner, outer, first + k), k)
-                cost += lookup(partial_sums(weights, first), deal(code))
-            accepted, stream = decide(convert(cost * slope, np.float32), np.float32(band), stream)
+                    code = merge_bits(code, _product(spins, inner, outer, first + k), k)
+                cost += lookup(partial_sums(weights, first), widen(code))
+            accepted, stream = accept_flips(
+                convert(cost * log_odds_per_cost, np.float32), np.float32(heat_bath_limit), stream
+            )
             flips = flip(splat(np.int8(0), LANES), accepted)
             for member in members[bounds[cluster] : bounds[cluster + 1]]:
                 store(spins, member * LANES, load(spins, member * LANES, LANES) ^ flips)
             change = where(accepted, change + cost, change)
         energies = load(blocks[2], block * LANES, LANES)
         store(
-            blocks[2], block * LANES, fma(convert(undeal(change), np.float64), 2 * unit, energies)
+            blocks[2],
+            block * LANES,
+            fma(convert(in_replica_order(change), np.float64), 2 * unit, energies),
         )
         store_stream(blocks[1][block], stream)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.mcmc.layout import Layout
-from spinmill.mcmc.sweeps import STREAM_LANES, load_stream, store_stream, sweeper
+from spinmill.mcmc.sweeps import STREAM_LANES, load_stream, store_stream, sweep_kernel
 from spinmill.simd.blocks import LANES
 from spinmill.simd.compiling import kernel
 from spinmill.simd.streams import lane_state, next_lanes
@@ -29,11 +29,11 @@ class Replicas:
     replica and start at 0; sweeps add their changes to both.
     """
 
-    def __init__(self, layout: Layout, streams: NDArray[np.uint32], band: float) -> None:
-        self.layout, self.streams, self.band = layout, streams, band
+    def __init__(self, layout: Layout, streams: NDArray[np.uint32], heat_bath_limit: float) -> None:
+        self.layout, self.streams, self.heat_bath_limit = layout, streams, heat_bath_limit
         self.count = len(streams) * LANES
         self.beta = 0.0
-        self._sweep, self._graph = sweeper(layout.path), tuple(layout.graph)
+        self._sweep, self._terms = sweep_kernel(layout.kind), tuple(layout.terms)
         self._cost = layout.cost * LANES
         self.spins = aligned_zeros((len(streams), layout.height, LANES), np.int8)
         self.energies, self.log_weights = np.zeros(self.count), np.zeros(self.count)
@@ -61,7 +61,9 @@ class Replicas:
         for start in range(0, len(betas), length):
             some = betas[start : start + length].copy()
             for blocks in self.batches(self._cost * len(some)):
-                self._sweep(blocks, self._graph, self.layout.unit, self.beta, some, self.band)
+                self._sweep(
+                    blocks, self._terms, self.layout.unit, self.beta, some, self.heat_bath_limit
+                )
                 work.advance(self._cost * len(some) * len(blocks[0]))
             self.beta = float(some[-1])
 

@@ -1,123 +1,148 @@
-"""The sweep kernels: single-spin updates of 64 independent replicas at a time.
+"""The sweep kernels: single-spin updates of a block of 64 independent replicas at a time.
 
 A flip that costs dE has the odds exp(beta dE) against it. Metropolis accepts it with probability
-min(1, 1/odds), and heat bath with 1/(1 + odds). The kernels use heat bath where |log2 odds| is
-below `band` and Metropolis elsewhere, which keeps detailed balance for any band.
+min(1, 1/odds), and heat bath with 1/(1 + odds). The kernels use heat bath where |log2 odds| is at
+most `heat_bath_limit` and Metropolis elsewhere, which keeps detailed balance for any limit.
+
+Throughout, `spins` is one block, an int8 array of shape (rows, 64) as in `simd.blocks`; `terms` is
+a `layout.RowTerms` as a plain tuple; and a *cost* is dE / (2 unit), the spin times its local field.
+The plain twin of every kernel is `after_sweeps` in tests/annealing/test_paths.py.
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from spinmill.mcmc.layout import Path
 from spinmill.simd.blocks import (
     ENTRIES,
     GROUP,
     LANES,
     SIGNS,
-    deal,
     flip,
+    in_replica_order,
     join,
     lookup,
-    power_of_two,
-    undeal,
+    widen,
 )
 from spinmill.simd.compiling import inlined, kernel
-from spinmill.simd.elementary import LOG2_E
+from spinmill.simd.elementary import LOG2_E, power_of_two
 from spinmill.simd.streams import lane_access, next_lanes
-from spinmill.simd.vectors import (
-    bitmask,
-    convert,
-    fma,
-    load,
-    minimum,
-    splat,
-    store,
-    view,
-    where,
-)
+from spinmill.simd.vectors import bitmask, convert, fma, load, minimum, splat, store, view, where
+
+KernelKind = Literal["integer", "sparse", "dense", "precise"]
 
 STREAM_LANES = LANES // 4
 load_stream, store_stream = lane_access(STREAM_LANES)
 
-# The costs that a table of thresholds covers, each at its own value modulo 64.
-_COSTS = ((np.arange(64) + 32) % 64 - 32).astype(np.float32)
+# The costs from -32 to 31 that a table of thresholds covers, each at its own value modulo 64.
+_TABULATED_COSTS = ((np.arange(64) + 32) % 64 - 32).astype(np.float32)
 # Energy changes are summed in narrow types over this many rows, too few to overflow an int16.
-_STRETCH = 256
-_RANGE = 2.0**31
-_DEALT_BYTES = 4 * LANES
-
-# Reference counts are atomic, so they would cost more than an update and set threads at odds.
-_uncounted = inlined(_nrt=False)
+_ROWS_PER_SUM = 256
+_RANDOM_RANGE = 2.0**31
+_WIDENED_BYTES = 4 * LANES
 
 
 @inlined
-def _next_halves(stream: Any) -> Any:
-    """16 random bits for each replica."""
+def _next_16_bits(stream: Any) -> Any:
+    """Return 16 random bits for each replica, and the advanced stream."""
     first, stream = next_lanes(stream)
     second, stream = next_lanes(stream)
     return join(first, second), stream
 
 
 @inlined
-def _next_uniforms(stream: Any) -> Any:
-    """For each replica, a random whole number below `_RANGE`, as a float32."""
-    first, stream = _next_halves(stream)
-    second, stream = _next_halves(stream)
+def _next_31_bits(stream: Any) -> Any:
+    """Return a whole number below `_RANDOM_RANGE` for each replica, as float32, and the stream."""
+    first, stream = _next_16_bits(stream)
+    second, stream = _next_16_bits(stream)
     return convert(view(join(first, second) >> 1, np.int32), np.float32), stream
 
 
 @inlined
-def _rarity(log_odds: Any, band: Any) -> Any:
-    """One over the probability of a flip; below 1 if the flip is certain."""
+def _inverse_probability(log_odds: Any, heat_bath_limit: Any) -> Any:
+    """One over the probability of a flip, from log2 of its odds; below 1 if the flip is certain."""
     odds = power_of_two(log_odds)
-    size = view(view(log_odds, np.int32) & 0x7FFFFFFF, np.float32)
-    return where(size <= band, odds + 1.0, odds)
+    magnitude = view(view(log_odds, np.int32) & 0x7FFFFFFF, np.float32)
+    return where(magnitude <= heat_bath_limit, odds + 1.0, odds)
 
 
-@_uncounted
-def _integer_rows(spins: Any, graph: Any, rows: Any, slope: float, band: Any, stream: Any) -> Any:
-    """Sum fields in bytes, and decide by 16 random bits unless they leave a doubt."""
-    starts, neighbours, weights, fields = graph
-    chances = 65536.0 / _rarity(load(_COSTS, 0, 64) * slope, band)
+@inlined
+def accept_flips(log_odds: Any, heat_bath_limit: Any, stream: Any) -> Any:
+    """Return the mask of the lanes that flip, and the advanced stream.
+
+    `log_odds` is a float32 vector of 64 lanes with log2 of the odds against each flip.
+    """
+    random, stream = _next_31_bits(stream)
+    inverse = _inverse_probability(log_odds, heat_bath_limit)
+    return fma(random, inverse, inverse) <= _RANDOM_RANGE, stream
+
+
+@inlined(allocates=False)
+def _integer_field(spins: Any, terms: Any, row: int) -> Any:
+    """A row's local field as 64 int8."""
+    starts, neighbours, weights, fields = terms
+    field = view(splat(fields[np.uint64(row)], 16), np.int8)
+    for first in range(starts[np.uint64(row)], starts[np.uint64(row + 1)], GROUP):
+        for k in range(GROUP):
+            term = np.uint64(first + k)
+            weight = view(splat(weights[term], 16), np.int8)
+            field += load(spins, neighbours[term] * LANES, LANES) & weight
+    return field
+
+
+@inlined(allocates=False)
+def _update_integer(
+    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, heat_bath_limit: Any, stream: Any
+) -> Any:
+    """Update a range of rows, summing fields in bytes.
+
+    Like the other three updates, it changes `spins`, and returns the summed costs of each replica's
+    flips, as float64, and the advanced stream.
+
+    The leading 16 bits of a uniform number settle nearly every flip. Where they tie with the
+    threshold, or the cost is beyond the table, 31 more bits are drawn.
+    """
+    table = load(_TABULATED_COSTS, 0, 64)
+    chances = 65536.0 / _inverse_probability(table * log_odds_per_cost, heat_bath_limit)
     thresholds = convert(convert(minimum(chances, 65535.0), np.int32), np.uint16)
     change = splat(np.int16(0), LANES)
     for row in range(rows[0], rows[1]):
-        field = view(splat(fields[np.uint64(row)], 16), np.int8)
-        for first in range(starts[np.uint64(row)], starts[np.uint64(row + 1)], GROUP):
-            for k in range(GROUP):
-                term = np.uint64(first + k)
-                weight = view(splat(weights[term], 16), np.int8)
-                field += load(spins, neighbours[term] * LANES, LANES) & weight
         spin = load(spins, row * LANES, LANES)
-        cost = (field ^ spin) - spin
-        wide = convert(cost, np.int16)
-        bits, stream = _next_halves(stream)
-        leading, threshold = view(bits, np.uint16), lookup(thresholds, wide)
+        cost = (_integer_field(spins, terms, row) ^ spin) - spin
+        wide_cost = convert(cost, np.int16)
+        bits, stream = _next_16_bits(stream)
+        leading = view(bits, np.uint16)
+        threshold = lookup(thresholds, wide_cost)
         if bitmask((leading == threshold) | (view(cost + 32, np.uint8) > 63)):
-            trailing, stream = _next_uniforms(stream)
-            chances = 65536.0 / _rarity(convert(cost, np.float32) * slope, band)
-            won = trailing + 1.0 <= (chances - convert(leading, np.float32)) * _RANGE
+            trailing, stream = _next_31_bits(stream)
+            log_odds = convert(cost, np.float32) * log_odds_per_cost
+            chances = 65536.0 / _inverse_probability(log_odds, heat_bath_limit)
+            flips = trailing + 1.0 <= (chances - convert(leading, np.float32)) * _RANDOM_RANGE
             # The outcome leaves the branch as numbers: AVX2 would pass a mask lane by lane.
-            leading = where(won, 0, splat(np.uint16(0xFFFF), LANES))
+            leading = where(flips, 0, splat(np.uint16(0xFFFF), LANES))
             threshold |= 1
         accepted = leading < threshold
         store(spins, row * LANES, where(accepted, spin ^ -1, spin))
-        change = where(accepted, change + wide, change)
+        change = where(accepted, change + wide_cost, change)
     return convert(change, np.float64), stream
 
 
 @inlined
-def merge(low: Any, high: Any, bits: int) -> Any:
-    """The lowest `bits` bits of each byte from `low`, and the others from `high`."""
-    low, high, mask = view(low, np.uint32), view(high, np.uint32), 0x01010101 * ((1 << bits) - 1)
-    return view(low ^ ((low ^ high) & ~mask), np.int8)
+def merge_bits(low: Any, high: Any, bits: int) -> Any:
+    """The lowest `bits` bits of each byte from `low`, and the others from `high`.
+
+    Merging the spins of a group one after another gives its *code*: the number of its state.
+    """
+    low_words = view(low, np.uint32)
+    high_words = view(high, np.uint32)
+    mask = 0x01010101 * ((1 << bits) - 1)
+    return view(low_words ^ ((low_words ^ high_words) & ~mask), np.int8)
 
 
-@_uncounted
+@inlined(allocates=False)
 def partial_sums(weights: Any, first: int) -> Any:
-    """A group's share of a field, for each state of its spins."""
+    """The share of a field from the group whose weights start at `first`, for each of its codes."""
     real = weights.dtype.type
     sums = convert(load(SIGNS, 0, ENTRIES), real) * weights[np.uint64(first)]
     for k in range(1, GROUP):
@@ -127,139 +152,151 @@ def partial_sums(weights: Any, first: int) -> Any:
 
 
 @inlined
-def _signed(field: Any, spin: Any) -> Any:
-    return view(view(field, np.int32) ^ (deal(spin) << 31), np.float32)
+def _times_spin(field: Any, spin: Any) -> Any:
+    """A float32 field in strided order, negated where the spin is -1."""
+    return view(view(field, np.int32) ^ (widen(spin) << 31), np.float32)
 
 
-@inlined
-def decide(log_odds: Any, band: Any, stream: Any) -> Any:
-    """The lanes that flip, given log2 of the odds against it, and the advanced stream."""
-    uniforms, stream = _next_uniforms(stream)
-    rarity = _rarity(log_odds, band)
-    return fma(uniforms, rarity, rarity) <= _RANGE, stream
-
-
-@_uncounted
-def _sparse_field(spins: Any, graph: Any, row: int) -> Any:
-    starts, neighbours, weights, fields = graph
+@inlined(allocates=False)
+def _sparse_field(spins: Any, terms: Any, row: int) -> Any:
+    """A row's local field in strided order, looked up for one group of neighbours at a time."""
+    starts, neighbours, weights, fields = terms
     field = splat(fields[np.uint64(row)], LANES)
     for first in range(starts[np.uint64(row)], starts[np.uint64(row + 1)], GROUP):
         code = load(spins, neighbours[np.uint64(first)] * LANES, LANES)
         for k in range(1, GROUP):
-            code = merge(code, load(spins, neighbours[np.uint64(first + k)] * LANES, LANES), k)
-        field += lookup(partial_sums(weights, first), deal(code))
+            code = merge_bits(code, load(spins, neighbours[np.uint64(first + k)] * LANES, LANES), k)
+        field += lookup(partial_sums(weights, first), widen(code))
     return field
 
 
-@_uncounted
-def _sparse_rows(spins: Any, graph: Any, rows: Any, slope: float, band: Any, stream: Any) -> Any:
-    """Pack each group of neighbours into a code, and look up its share of the field."""
+@inlined(allocates=False)
+def _update_sparse(
+    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, heat_bath_limit: Any, stream: Any
+) -> Any:
+    """Update a range of rows, summing fields in float32."""
     change = splat(np.float32(0), LANES)
     for row in range(rows[0], rows[1]):
         spin = load(spins, row * LANES, LANES)
-        cost = _signed(_sparse_field(spins, graph, row), spin)
-        accepted, stream = decide(cost * slope, band, stream)
+        cost = _times_spin(_sparse_field(spins, terms, row), spin)
+        accepted, stream = accept_flips(cost * log_odds_per_cost, heat_bath_limit, stream)
         store(spins, row * LANES, flip(spin, accepted))
         change = where(accepted, change + cost, change)
-    return convert(undeal(change), np.float64), stream
+    return convert(in_replica_order(change), np.float64), stream
 
 
-@_uncounted
-def _precise_rows(spins: Any, graph: Any, rows: Any, slope: float, band: Any, stream: Any) -> Any:
-    """The sparse path in float64, for fields in which huge terms cancel."""
+@inlined(allocates=False)
+def _update_precise(
+    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, heat_bath_limit: Any, stream: Any
+) -> Any:
+    """Update a range of rows in float64, for fields in which huge terms cancel."""
     change = splat(0.0, LANES)
     for row in range(rows[0], rows[1]):
         spin = load(spins, row * LANES, LANES)
-        field = _sparse_field(spins, graph, row)
-        cost = where((deal(spin) << 31) < 0, 0.0 - field, field)
-        accepted, stream = decide(convert(cost * slope, np.float32), band, stream)
+        field = _sparse_field(spins, terms, row)
+        cost = where((widen(spin) << 31) < 0, 0.0 - field, field)
+        log_odds = convert(cost * log_odds_per_cost, np.float32)
+        accepted, stream = accept_flips(log_odds, heat_bath_limit, stream)
         store(spins, row * LANES, flip(spin, accepted))
         change = where(accepted, change + cost, change)
-    return undeal(change), stream
+    return in_replica_order(change), stream
 
 
-@_uncounted
-def _encode(spins: Any, group: int, width: int, tabulated: bool) -> None:
-    """Keep a group's code in the rows after the spins; ready dealt, if the model is small."""
+@inlined(allocates=False)
+def _store_code(spins: Any, group: int, padded_size: int, tabulated: bool) -> None:
+    """Keep a group's code in the rows after the spins: already widened, if the model is small."""
     code = load(spins, group * GROUP * LANES, LANES)
     for k in range(1, GROUP):
-        code = merge(code, load(spins, (group * GROUP + k) * LANES, LANES), k)
+        code = merge_bits(code, load(spins, (group * GROUP + k) * LANES, LANES), k)
     if tabulated:
-        store(spins, (width + 4 * group) * LANES, view(deal(code), np.int8))
+        store(spins, (padded_size + 4 * group) * LANES, view(widen(code), np.int8))
     else:
-        store(spins, (width + group) * LANES, code)
+        store(spins, (padded_size + group) * LANES, code)
 
 
-@_uncounted
-def _dense_field(spins: Any, graph: Any, row: int, tabulated: bool) -> Any:
-    starts, _, weights, fields = graph
-    width = starts[1]
-    groups = width // GROUP
+@inlined(allocates=False)
+def _dense_field(spins: Any, terms: Any, row: int, tabulated: bool) -> Any:
+    """A row's local field in strided order, from the stored code of every group."""
+    starts, _, weights, fields = terms
+    padded_size = starts[1]
+    groups = padded_size // GROUP
     field = splat(fields[np.uint64(row)], LANES)
     # The group that has just changed comes last, so that the others need not wait for it.
-    turn = (row + GROUP - 1) // GROUP
-    for first, last in (turn, groups), (0, turn):
+    next_group = (row + GROUP - 1) // GROUP
+    for first, last in (next_group, groups), (0, next_group):
         for group in range(first, last):
             at = row * groups + group
             if tabulated:
-                code = view(load(spins, (width + 4 * group) * LANES, _DEALT_BYTES), np.int32)
-                field += lookup(load(weights, at * ENTRIES, ENTRIES), code)
+                stored = load(spins, (padded_size + 4 * group) * LANES, _WIDENED_BYTES)
+                field += lookup(load(weights, at * ENTRIES, ENTRIES), view(stored, np.int32))
             else:
-                code = deal(load(spins, (width + group) * LANES, LANES))
+                code = widen(load(spins, (padded_size + group) * LANES, LANES))
                 field += lookup(partial_sums(weights, at * GROUP), code)
     return field
 
 
-@_uncounted
-def _dense_rows(spins: Any, graph: Any, rows: Any, slope: float, band: Any, stream: Any) -> Any:
-    """All rows share the same groups, so a code is packed only when its group changes."""
-    starts, _, weights, fields = graph
-    width = starts[1]
-    tabulated = len(weights) > width * len(fields)
-    for group in range(width // GROUP):
-        _encode(spins, group, width, tabulated)
+@inlined(allocates=False)
+def _update_dense(
+    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, heat_bath_limit: Any, stream: Any
+) -> Any:
+    """Update a range of rows that share the same groups, so that their codes can be kept."""
+    starts, _, weights, fields = terms
+    padded_size = starts[1]
+    tabulated = len(weights) > padded_size * len(fields)
+    for group in range(padded_size // GROUP):
+        _store_code(spins, group, padded_size, tabulated)
     change = splat(np.float32(0), LANES)
     for row in range(rows[0], rows[1]):
         spin = load(spins, row * LANES, LANES)
-        cost = _signed(_dense_field(spins, graph, row, tabulated), spin)
-        accepted, stream = decide(cost * slope, band, stream)
+        cost = _times_spin(_dense_field(spins, terms, row, tabulated), spin)
+        accepted, stream = accept_flips(cost * log_odds_per_cost, heat_bath_limit, stream)
         store(spins, row * LANES, flip(spin, accepted))
-        _encode(spins, row // GROUP, width, tabulated)
+        _store_code(spins, row // GROUP, padded_size, tabulated)
         change = where(accepted, change + cost, change)
-    return convert(undeal(change), np.float64), stream
+    return convert(in_replica_order(change), np.float64), stream
 
 
 @cache
-def sweeper(path: Path) -> Any:
-    """The kernel that gives each block a sweep at each of `betas`, coming from `beta`.
+def sweep_kernel(kind: KernelKind) -> Any:
+    """Return the kernel `sweep(blocks, terms, unit, beta, betas, heat_bath_limit)` of one kind.
 
-    It keeps `energies` current, and adds the importance weight of each step to `log_weights`.
+    It gives each block one sweep at each of `betas`, coming from `beta`. `blocks` is a tuple of
+    four arrays, and the kernel changes them all:
+
+    - spins, int8 of shape (blocks, `Layout.height`, 64);
+    - random states, uint32 of shape (blocks, 4, `STREAM_LANES`);
+    - energies, float64 with one for each replica, to which it adds their changes;
+    - log weights, likewise, to which it adds the importance weight of each change of beta.
     """
     update = {
-        "integer": _integer_rows,
-        "sparse": _sparse_rows,
-        "dense": _dense_rows,
-        "precise": _precise_rows,
-    }[path]
-    # An infinite slope would make nonsense of a flip that costs nothing.
-    steepest = 1e300 if path == "precise" else 1e30
+        "integer": _update_integer,
+        "sparse": _update_sparse,
+        "dense": _update_dense,
+        "precise": _update_precise,
+    }[kind]
+    # An infinite factor would make nonsense of a flip that costs nothing.
+    largest_factor = 1e300 if kind == "precise" else 1e30
 
-    @kernel(_nrt=False)
-    def sweep(blocks: Any, graph: Any, unit: float, beta: float, betas: Any, band: float) -> None:
+    @kernel(allocates=False)
+    def sweep(
+        blocks: Any, terms: Any, unit: float, beta: float, betas: Any, heat_bath_limit: float
+    ) -> None:
         spins, streams, energies, log_weights = blocks
-        size = len(graph[3])
+        size = len(terms[3])
+        limit = np.float32(heat_bath_limit)
         for block in range(len(spins)):
-            stream, previous, at = load_stream(streams[block]), beta, block * LANES
+            stream = load_stream(streams[block])
+            previous = beta
+            at = block * LANES
             for current in betas:
-                gain = load(energies, at, LANES) * (previous - current)
-                store(log_weights, at, load(log_weights, at, LANES) + gain)
+                log_weight = load(energies, at, LANES) * (previous - current)
+                store(log_weights, at, load(log_weights, at, LANES) + log_weight)
                 previous = current
-                slope = min(max(current * unit * (2 * LOG2_E), -steepest), steepest)
-                for first in range(0, size, _STRETCH):
-                    rows = (first, min(first + _STRETCH, size))
-                    change, stream = update(
-                        spins[block], graph, rows, slope, np.float32(band), stream
-                    )
+                factor = current * unit * (2 * LOG2_E)
+                factor = min(max(factor, -largest_factor), largest_factor)
+                for first in range(0, size, _ROWS_PER_SUM):
+                    rows = (first, min(first + _ROWS_PER_SUM, size))
+                    change, stream = update(spins[block], terms, rows, factor, limit, stream)
                     store(energies, at, fma(change, 2 * unit, load(energies, at, LANES)))
             store_stream(streams[block], stream)
 

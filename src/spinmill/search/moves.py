@@ -7,14 +7,12 @@ penalty, which annealing in float32 cannot.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from spinmill.model.model import Model, adjacency
 from spinmill.simd.compiling import inlined, kernel
-from spinmill.simd.doubles import largest
 from spinmill.simd.streams import below, uniform
-from spinmill.simd.vectors import bitmask, load, maximum, splat, where
+from spinmill.simd.vectors import bitmask, largest, load, maximum, splat, trailing_zeros, where
 
 _STRIDE = 16
 _DRIFT = 2.0**-46  # a running energy may be off by this share of the largest gain

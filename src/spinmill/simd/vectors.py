@@ -13,19 +13,20 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-_I32 = ir.IntType(32)
-_ALIGNMENT = 64
+from spinmill.simd.instructions import INT32, call_llvm, lane_by_lane, reduce_lanes
+
+_ALIGNMENT = 64  # bytes in a cache line
 
 
 class Vector(types.Type):
     """numba's type for `lanes` numbers of one `dtype`."""
 
     def __init__(self, dtype: Any, lanes: int) -> None:
-        self.dtype, self.lanes = dtype, lanes
+        self.dtype = dtype
+        self.lanes = lanes
         super().__init__(name=f"Vector({dtype}, {lanes})")
 
 
@@ -44,33 +45,29 @@ def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def call_llvm(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
-    """Emit a call to one of LLVM's intrinsics."""
-    function_type = ir.FunctionType(result, [argument.type for argument in arguments])
-    declared = cgutils.get_or_insert_function(builder.module, function_type, name)
-    return builder.call(declared, arguments)
-
-
 def _suffix(vector: Vector) -> str:
+    """The end of an LLVM intrinsic's name for this type, such as `v16f32`."""
     kind = "f" if isinstance(vector.dtype, types.Float) else "i"
     return f"v{vector.lanes}{kind}{vector.dtype.bitwidth}"
 
 
 def _by_kind(vector: Vector, real: Any, signed: Any, unsigned: Any) -> Any:
+    """Whichever of the three arguments suits the vector's element type."""
     if isinstance(vector.dtype, types.Float):
         return real
     return signed if getattr(vector.dtype, "signed", False) else unsigned
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+    """A value of numba type `given` as a vector: a scalar is cast, and copied to every lane."""
     if isinstance(given, Vector):
         return value
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
     first = builder.insert_element(
-        empty, context.cast(builder, value, given, vector.dtype), _I32(0)
+        empty, context.cast(builder, value, given, vector.dtype), INT32(0)
     )
     return builder.shuffle_vector(
-        first, empty, ir.Constant(ir.VectorType(_I32, vector.lanes), None)
+        first, empty, ir.Constant(ir.VectorType(INT32, vector.lanes), None)
     )
 
 
@@ -85,10 +82,12 @@ def _operands(context: Any, builder: Any, given: Any, values: Any) -> tuple[Vect
     vector = _common(*given)
     assert vector is not None
     pairs = zip(values, given, strict=True)
-    return vector, [_spread(context, builder, value, kind, vector) for value, kind in pairs]
+    return vector, [_broadcast(context, builder, value, kind, vector) for value, kind in pairs]
 
 
 def _define(operation: Any, emit: Callable[..., Any], *, compares: bool = False) -> None:
+    """Teach numba a binary operator for two vectors, or for a vector and a scalar."""
+
     @type_callable(operation)
     def typing(_: Any) -> Any:
         def typer(left: Any, right: Any) -> Any:
@@ -181,13 +180,13 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
-        result = ir.Constant(context.get_value_type(vector), ir.Undefined)
-        for position in map(_I32, range(vector.lanes)):
+
+        def element(position: Any) -> Any:
             index = builder.extract_element(values[1], position)
             index = context.cast(builder, index, indices.dtype, types.intp)
-            element = builder.load(builder.gep(data, [index]))
-            result = builder.insert_element(result, element, position)
-        return result
+            return builder.load(builder.gep(data, [index]))
+
+        return lane_by_lane(builder, context.get_value_type(vector), element)
 
     return vector(array, indices), emit
 
@@ -200,7 +199,7 @@ def splat(_: Any, value: Any, lanes: Any) -> Any:
     vector = Vector(types.unliteral(value), lanes.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _spread(context, builder, values[0], value, vector)
+        return _broadcast(context, builder, values[0], value, vector)
 
     return vector(value, lanes), emit
 
@@ -257,7 +256,8 @@ maximum = _extreme(">")
 def convert(_: Any, vector: Any, dtype: Any) -> Any:
     """The same values as another type, such as `np.float32`. Reals are cut towards zero."""
     result = Vector(dtype.instance_type, vector.lanes)
-    old, new = getattr(vector.dtype, "bitwidth", 1), result.dtype.bitwidth
+    old = getattr(vector.dtype, "bitwidth", 1)
+    new = result.dtype.bitwidth
     if isinstance(result.dtype, types.Float):
         name = _by_kind(vector, "fpext" if new > old else "fptrunc", "sitofp", "uitofp")
     elif isinstance(vector.dtype, types.Float):
@@ -288,11 +288,21 @@ def total(_: Any, vector: Any) -> Any:
     """The sum over the lanes, whose number must be a power of two."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        add, value = _by_kind(vector, builder.fadd, builder.add, builder.add), values[0]
-        while half := value.type.count // 2:
-            picks = [ir.VectorType(_I32, half)(list(range(at, at + half))) for at in (0, half)]
-            value = add(*(builder.shuffle_vector(value, value, pick) for pick in picks))
-        return builder.extract_element(value, _I32(0))
+        add = _by_kind(vector, builder.fadd, builder.add, builder.add)
+        return reduce_lanes(builder, values[0], add)
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
+def largest(_: Any, vector: Any) -> Any:
+    """The maximum over the lanes, whose number must be a power of two."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def larger(left: Any, right: Any) -> Any:
+            return builder.select(_compare(builder, vector, ">", left, right), left, right)
+
+        return reduce_lanes(builder, values[0], larger)
 
     return vector.dtype(vector), emit
 
@@ -305,3 +315,19 @@ def bitmask(_: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(mask.lanes)), ir.IntType(64))
 
     return types.uint64(mask), emit
+
+
+@intrinsic
+def count_bits(_: Any, word: Any) -> Any:
+    """The number of set bits in an integer, or in each lane of a vector of them."""
+    return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def trailing_zeros(_: Any, word: Any) -> Any:
+    """The position of the lowest set bit of a 64-bit integer that is not 0, as an int64."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(1))
+
+    return types.int64(types.uint64), emit

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from numba.core.event import install_timer
 
 from spinmill.api import calls
 from spinmill.api.datasets import storable
@@ -19,6 +18,7 @@ from spinmill.api.store import read_model, stamped, write
 from spinmill.errors import Error, UnreliableWarning
 from spinmill.model.model import Model
 from spinmill.seeds import named_seed
+from spinmill.simd.compiling import compile_timer
 
 _NO_LOG_Z = {"log_z": math.nan, "low": math.nan, "high": math.nan}
 
@@ -72,7 +72,7 @@ def _asked(task: str, model: Model, spec: dict[str, Any]) -> tuple[Any, float]:
     seed = named_seed(spec["seed"], f"models/{spec['name']}/{method}/{task}")
     compiling: list[float] = []
     start, wall = time.process_time(), time.perf_counter()
-    with install_timer("numba:compiler_lock", compiling.append):
+    with compile_timer(compiling.append):
         try:
             answer = getattr(calls, task)(
                 model, spec["beta"], method, seed=seed, threads=1, **options
