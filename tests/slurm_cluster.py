@@ -115,7 +115,10 @@ def targets():
     plan = PapersPlan(ROOT, CONFIG)
     runs = [run for run in plan.experiments(split=False) if plan.instance_files(run)]
     quickest = [
-        min((run for run in runs if run.startswith(f"{paper}/")), key=plan.seconds)
+        min(
+            (run for run in runs if run.startswith(f"{paper}/")),
+            key=lambda run: plan.jobs[f"runs/{run}"].seconds,
+        )
         for paper in ("sss", "pns", "adaptive")
     ]
     return [f"{plan.folder}/runs/{run}.nc" for run in quickest]

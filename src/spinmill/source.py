@@ -14,6 +14,12 @@ _ROOT = Path(__file__).parent
 _IMPORT = re.compile(r"^ *from (spinmill[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
+def workflow_root() -> Path:
+    """The folder of the Snakefile: inside an installed package, or at the top of a checkout."""
+    packed = _ROOT / "_workflow"
+    return packed if packed.is_dir() else _ROOT.parents[1]
+
+
 def source_file(module: str) -> Path | None:
     """The file of a module inside the package, or None if there is no such module."""
     package, *parts = module.split(".")
@@ -41,7 +47,8 @@ def imports(module: str) -> frozenset[str]:
 
 def dependencies(*modules: str) -> list[str]:
     """The modules and everything in the package that they import, sorted."""
-    seen, waiting = set(modules), list(modules)
+    seen = set(modules)
+    waiting = list(modules)
     while waiting:
         new = imports(waiting.pop()) - seen
         seen |= new

@@ -39,7 +39,7 @@ def test_another_root_seed_changes_the_runs_and_not_the_instances(finished, copi
     [
         (SMALL, {}),
         (changed("log_z", job_seconds=999), {}),
-        (changed("marginals", runs=3), {"experiment": 1, "figure": 1}),
+        (changed("marginals", runs=3), {"run_comparison": 1, "figure": 1}),
         (SMALL | {"figures": {"font_size": 10, "width": 5}}, {"figure": 1}),
     ],
 )
@@ -55,7 +55,7 @@ def test_a_change_of_config_reruns_only_what_it_feeds(copied, config, jobs):
         (
             "mcmc/sweeps.py",
             "EDITED = 1",
-            {"part": 2, "gather": 1, "experiment": 1, "figure": 1},
+            {"run_comparison": 3, "join_parts": 1, "figure": 1},
         ),
     ],
 )

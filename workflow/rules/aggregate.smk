@@ -1,4 +1,8 @@
+# From stored runs to figures, tables and verdicts, and from those to the page.
+
+
 rule figure:
+    """Draw one figure, and store the numbers that it shows."""
     input:
         lambda wildcards: plan.run_files(*plan.figures[wildcards.figure]),
     output:
@@ -14,8 +18,6 @@ rule figure:
     wildcard_constraints:
         figure=one_of(plan.figures),
     localrule: True
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=800,
@@ -28,6 +30,7 @@ rule figure:
 
 
 rule table:
+    """Make one table."""
     input:
         lambda wildcards: plan.run_files(*plan.tables[wildcards.table]),
     output:
@@ -37,8 +40,6 @@ rule table:
     wildcard_constraints:
         table=one_of(plan.tables),
     localrule: True
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=600,
@@ -50,6 +51,7 @@ rule table:
 
 
 rule paper_claims:
+    """Judge one paper's claims."""
     input:
         lambda wildcards: plan.run_files(wildcards.paper, *plan.papers[wildcards.paper].claims),
     output:
@@ -59,8 +61,6 @@ rule paper_claims:
     wildcard_constraints:
         paper=one_of(plan.judged),
     localrule: True
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=800,
@@ -69,3 +69,70 @@ rule paper_claims:
         spec=lambda wildcards: plan.claims_spec(wildcards.paper),
     shell:
         JOB
+
+
+rule claims:
+    """One table of every paper's verdicts."""
+    input:
+        [f"{RESULTS}/tables/{key}_claims.csv" for key in plan.judged],
+    output:
+        report(
+            f"{RESULTS}/tables/claims.csv",
+            category="Verdicts",
+            labels={"Table": "Every claim"},
+        ),
+        f"{RESULTS}/tables/claims.md",
+        f"{RESULTS}/tables/claims.tex",
+    log:
+        f"{RESULTS}/logs/tables/claims.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=300,
+        runtime=2,
+    params:
+        spec=lambda _: spec("all_claims", scale=plan.scale),
+    shell:
+        JOB
+
+
+rule page:
+    """One page with every figure, its caption and its verdicts."""
+    input:
+        str(PAGE_TEMPLATE),
+        plan.all_targets(),
+        own.targets(),
+    output:
+        f"{RESULTS}/index.html",
+    log:
+        f"{RESULTS}/logs/index.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=600,
+        runtime=2,
+    params:
+        spec=lambda _: plan.overview_spec("page", models=list(own.models)),
+    shell:
+        JOB
+
+
+if plan.scale == "paper":
+
+    rule gallery:
+        """Refresh docs/gallery from a run at scale paper."""
+        input:
+            plan.all_targets(),
+        output:
+            plan.gallery_files(),
+        log:
+            f"{RESULTS}/logs/gallery.log",
+        localrule: True
+        threads: 1
+        resources:
+            mem_mb=400,
+            runtime=2,
+        params:
+            spec=lambda _: plan.overview_spec("gallery"),
+        shell:
+            JOB

@@ -1,21 +1,41 @@
+# What all rules share: the checked config, and the one command that runs a job.
+
 import os
 import re
 import sys
 from pathlib import Path
 
 from spinmill.errors import Error
+from spinmill.pipeline.limits import megabytes, minutes
 from spinmill.pipeline.own_models import OwnModels
-from spinmill.pipeline.plan import PAGE_TEMPLATE, PapersPlan, minutes, spec
+from spinmill.pipeline.plan import PAGE_TEMPLATE, PapersPlan
+from spinmill.pipeline.specs import spec
+from spinmill.source import workflow_root
 
-ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).absolute().parents[1]
-ENVIRONMENT = str(ROOT / "environment.yml")
 
+def root_folder():
+    """The folder that holds config/. Rules that come from a URL use the installed package's."""
+    rules_folder = Path(workflow.current_basedir.get_path_or_uri(secret_free=True))
+    return rules_folder.absolute().parents[1] if rules_folder.is_dir() else workflow_root()
+
+
+def one_of(names):
+    """A wildcard constraint. With no names it matches nothing."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def stop(error):
+    """End the run with a message, where Snakemake would print a traceback."""
+    print(f"spinmill: {error}", file=sys.stderr)
+    sys.exit(2)
+
+
+ROOT = root_folder()
 try:
     plan = PapersPlan(ROOT, config)
     own = OwnModels(plan.settings)
 except Error as error:
-    print(f"spinmill: {error}", file=sys.stderr)
-    sys.exit(2)
+    stop(error)
 
 RESULTS = plan.folder
 
@@ -26,8 +46,3 @@ JOB = (
     '"$SPINMILL_PYTHON" -P -m spinmill.pipeline.jobs {params.spec:q} '
     "--log {log:q} --inputs {input:q} --outputs {output:q}"
 )
-
-
-def one_of(names):
-    """A wildcard constraint. With no names it matches nothing."""
-    return "|".join(map(re.escape, names)) or "(?!)"

@@ -1,4 +1,5 @@
 rule read_model:
+    """Read a model's file."""
     output:
         f"{own.folder}/{{model}}/model.nc",
     log:
@@ -6,8 +7,6 @@ rule read_model:
     wildcard_constraints:
         model=one_of(own.models),
     localrule: True
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=2000,
@@ -18,7 +17,8 @@ rule read_model:
         JOB
 
 
-rule method:
+rule run_method:
+    """Ask one method for a model's log Z and for draws."""
     input:
         f"{own.folder}/{{model}}/model.nc",
     output:
@@ -28,8 +28,6 @@ rule method:
     wildcard_constraints:
         model=one_of(own.models),
         method=one_of(own.methods),
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=lambda wildcards, attempt: 3000 * attempt,
@@ -43,6 +41,7 @@ rule method:
 
 
 rule optimum:
+    """Search for a model's lowest state."""
     input:
         f"{own.folder}/{{model}}/model.nc",
     output:
@@ -51,8 +50,6 @@ rule optimum:
         f"{own.folder}/{{model}}/logs/optimum.log",
     wildcard_constraints:
         model=one_of(own.models),
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=lambda wildcards, attempt: 2000 * attempt,
@@ -64,6 +61,7 @@ rule optimum:
 
 
 rule summary:
+    """Put the methods' answers on one model side by side."""
     input:
         lambda wildcards: own.method_files(wildcards.model),
     output:
@@ -78,8 +76,6 @@ rule summary:
     wildcard_constraints:
         model=one_of(own.models),
     localrule: True
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=1000,

@@ -1,69 +1,32 @@
-rule instance:
-    output:
-        f"{RESULTS}/instances/{{instance}}.nc",
-    log:
-        f"{RESULTS}/logs/instances/{{instance}}.log",
-    wildcard_constraints:
-        instance=one_of(plan.settings["instances"]),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=400,
-        runtime=2,
-    params:
-        spec=lambda wildcards: plan.instance_spec(wildcards.instance),
-    shell:
-        JOB
+# One rule for each paper's experiments: run_sss, run_pns, run_adaptive and run_comparison.
+# A job makes a whole run, such as runs/sss/chain, or one part of it, such as parts/sss/sk/1of4.
+for paper in plan.papers:
+
+    rule:
+        name:
+            f"run_{paper}"
+        input:
+            lambda wildcards: plan.instance_files(plan.jobs[wildcards.job].run),
+        output:
+            f"{RESULTS}/{{job}}.nc",
+        log:
+            f"{RESULTS}/logs/{{job}}.log",
+        wildcard_constraints:
+            job=one_of(plan.job_names(paper)),
+        # The longest jobs start first, so that no core idles at the end.
+        priority: lambda wildcards: plan.jobs[wildcards.job].seconds
+        threads: 1
+        resources:
+            mem_mb=lambda wildcards, attempt: megabytes(plan.jobs[wildcards.job].megabytes, attempt),
+            runtime=lambda wildcards, attempt: minutes(plan.jobs[wildcards.job].seconds, attempt),
+        params:
+            spec=lambda wildcards: plan.job_spec(wildcards.job),
+        shell:
+            JOB
 
 
-rule experiment:
-    input:
-        lambda wildcards: plan.instance_files(wildcards.run),
-    output:
-        f"{RESULTS}/runs/{{run}}.nc",
-    log:
-        f"{RESULTS}/logs/runs/{{run}}.log",
-    wildcard_constraints:
-        run=one_of(plan.experiments(split=False)),
-    priority: lambda wildcards: plan.seconds(wildcards.run)
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=lambda wildcards, attempt: plan.megabytes(wildcards.run, attempt),
-        runtime=lambda wildcards, attempt: minutes(plan.seconds(wildcards.run), attempt),
-    params:
-        spec=lambda wildcards: plan.experiment_spec(wildcards.run),
-    shell:
-        JOB
-
-
-rule part:
-    input:
-        lambda wildcards: plan.instance_files(wildcards.run),
-    output:
-        f"{RESULTS}/parts/{{run}}/{{part}}.nc",
-    log:
-        f"{RESULTS}/logs/parts/{{run}}/{{part}}.log",
-    wildcard_constraints:
-        run=one_of(plan.experiments(split=True)),
-        part=r"\d+of\d+",
-    priority: lambda wildcards: plan.seconds(wildcards.run)
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=lambda wildcards, attempt: plan.megabytes(wildcards.run, attempt),
-        runtime=lambda wildcards, attempt: minutes(plan.seconds(wildcards.run), attempt),
-    params:
-        spec=lambda wildcards: plan.experiment_spec(wildcards.run, wildcards.part),
-    shell:
-        JOB
-
-
-rule gather:
+rule join_parts:
+    """Put together a run that several jobs shared."""
     input:
         lambda wildcards: plan.part_files(wildcards.run),
     output:
@@ -73,13 +36,11 @@ rule gather:
     wildcard_constraints:
         run=one_of(plan.experiments(split=True)),
     localrule: True
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=1000,
         runtime=5,
     params:
-        spec=lambda wildcards: plan.gather_spec(wildcards.run),
+        spec=lambda wildcards: plan.join_spec(wildcards.run),
     shell:
         JOB

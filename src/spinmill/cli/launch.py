@@ -7,13 +7,12 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-_PACKAGE = Path(__file__).parents[1]
+from spinmill.source import workflow_root
 
 
 def launch(arguments: list[str]) -> None:
     """Replace this process with Snakemake. The profile `slurm` names the one that we ship."""
-    packed = _PACKAGE / "_workflow"
-    root = packed if packed.is_dir() else _PACKAGE.parents[1]
+    root = workflow_root()
     arguments = [
         str(root / "workflow/profiles/slurm")
         if before in ("--profile", "--workflow-profile") and word == "slurm"

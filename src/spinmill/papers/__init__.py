@@ -1,1 +1,1 @@
-"""The papers: their experiments, figures and claims, and the jobs that make them."""
+"""The papers: their experiments, figures and claims."""

@@ -18,6 +18,9 @@ class FigureOrTable:
     name
         The file's stem. An `extra` figure, one that the paper does not have, is written to
         `figures/extra/<paper>_<name>`.
+    function
+        It takes `Runs`. A figure's returns the figure and a table of the numbers that it shows,
+        and a table's returns the table.
     runs
         The experiments that the function reads.
     title, caption
@@ -42,7 +45,10 @@ class ClaimGroup:
 
 @dataclass(frozen=True)
 class Paper:
-    """`sources` tells a reader what we had of the paper, and what we had to choose ourselves."""
+    """All that the workflow makes of one paper.
+
+    `sources` tells a reader what we had of the paper, and what we had to choose ourselves.
+    """
 
     title: str
     citation: str
@@ -53,6 +59,7 @@ class Paper:
 
 
 def paper(key: str) -> Paper:
+    """The paper of the folder with this name."""
     return import_module(f"spinmill.papers.{key}").PAPER
 
 

@@ -12,7 +12,7 @@ from spinmill.errors import Error
 
 
 class Runs:
-    """Datasets by the name of their experiment. Each job logs its CPU time and peak memory."""
+    """Datasets by the name of their experiment, each read when it is first asked for."""
 
     def __init__(self, files: Iterable[Path], scale: str) -> None:
         self._files = {file.stem: file for file in files}

@@ -1,4 +1,4 @@
-"""The one look of all figures."""
+"""The style that all figures share."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,12 +14,13 @@ from spinmill.files import replacing
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
+# Options for a band of uncertainty, and for a line that marks an exact or reference value.
 BAND = {"alpha": 0.2, "linewidth": 0}
 REFERENCE = {"color": "black", "linestyle": "--", "linewidth": 0.8}
 
 
 class MethodStyle(NamedTuple):
-    """`axes.plot(x, y, **look._asdict())` draws a method."""
+    """`axes.plot(x, y, **style._asdict())` draws a method's curve."""
 
     label: str
     color: str

@@ -12,9 +12,11 @@ from scipy import special
 Verdict = Literal["reproduced", "differs", "inconclusive"]
 Basis = Literal["mathematics", "counted work", "our CPU time"]
 
+# With about a hundred rows, a lower level would make a wrong verdict somewhere the usual case.
 LEVEL = 0.99
 # With fewer independent runs than this, their spread says too little to bound anything.
 FEWEST_RUNS = 5
+# Ten resamples then lie beyond each end of an interval.
 _RESAMPLES = 2000
 _TAIL = (1 - LEVEL) / 2
 
@@ -75,7 +77,8 @@ def exactly(value: float) -> Interval:
 def mean(values: ArrayLike) -> Interval:
     """The mean of independent values, with Student's interval."""
     values = np.asarray(values, float).ravel()
-    centre, count = float(values.mean()), len(values)
+    centre = float(values.mean())
+    count = len(values)
     if count < FEWEST_RUNS:
         return Interval(centre)
     half = float(special.stdtrit(count - 1, 1 - _TAIL) * values.std(ddof=1)) / math.sqrt(count)
@@ -93,7 +96,8 @@ def proportion(successes: int, trials: int) -> Interval:
 def bootstrap(statistic: Callable[..., Any], *samples: ArrayLike, paired: bool = False) -> Interval:
     """`statistic(*samples)`, resampling each sample's first axis, which holds independent runs."""
     arrays = [np.asarray(sample) for sample in samples]
-    value, count = float(statistic(*arrays)), min(map(len, arrays))
+    value = float(statistic(*arrays))
+    count = min(map(len, arrays))
     if count < FEWEST_RUNS:
         return Interval(value)
     rng = np.random.default_rng(0)  # the same runs always get the same verdict
@@ -105,7 +109,8 @@ def bootstrap(statistic: Callable[..., Any], *samples: ArrayLike, paired: bool =
     low, high = np.quantile(values, [_TAIL, 1 - _TAIL])
     # Percentile intervals are too narrow for few runs, by about Student's factor.
     widen = special.stdtrit(count - 1, _TAIL) / special.ndtri(_TAIL) * (count / (count - 1)) ** 0.5
-    low, high = value - widen * max(value - low, 0), value + widen * max(high - value, 0)
+    low = value - widen * max(value - low, 0)
+    high = value + widen * max(high - value, 0)
     return Interval(value, float(low), float(high))
 
 

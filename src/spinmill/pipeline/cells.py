@@ -1,4 +1,7 @@
-"""An experiment's grid: the random stream of each cell, and the cells joined into one run."""
+"""From the cells of an experiment's grid to its stored run.
+
+A cell is one call of the experiment's function, with one value of each parameter of the grid.
+"""
 
 import hashlib
 import json

@@ -7,8 +7,9 @@ from typing import Any
 
 from spinmill.api.methods import BORROWED_HEURISTICS, METHODS, option_names
 from spinmill.errors import Error
-from spinmill.pipeline.plan import file_digest, spec
+from spinmill.pipeline.plan import figure_style
 from spinmill.pipeline.settings import Settings
+from spinmill.pipeline.specs import file_digest, spec
 
 DEFAULT_METHODS = (*METHODS["log_z"], "metropolis", "rejection-free", "pns")
 # A certificate that takes longer than about a minute has to be asked for.
@@ -73,8 +74,7 @@ class OwnModels:
         return spec("optimum", *modules, name=name, seed=self._settings["seed"])
 
     def summary_spec(self, name: str) -> str:
-        look = {key: value for key, value in self._settings["figures"].items() if key != "formats"}
-        return spec("summary", name=name, look=look)
+        return spec("summary", name=name, style=figure_style(self._settings))
 
     def seconds(self, name: str, method: str) -> float:
         """What a job may take: a budget serves log Z and then the draws."""

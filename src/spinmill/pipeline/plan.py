@@ -1,49 +1,64 @@
-"""What the rules ask: which files a job reads, what it is told, and what it may use.
+"""What the papers' rules ask: which jobs there are, what each reads, and what it is told."""
 
-A job's spec is JSON that holds everything its output depends on, with a digest of the code that
-it runs. Snakemake reruns a job when its spec changes.
-"""
-
-import hashlib
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from spinmill.errors import Error
-from spinmill.papers.catalogue import FigureOrTable, figure_stem, gallery_name, label, paper
-from spinmill.pipeline.settings import Settings, settings
-from spinmill.source import code_digest
+from spinmill.papers.catalogue import (
+    ClaimGroup,
+    FigureOrTable,
+    figure_stem,
+    gallery_name,
+    label,
+    paper,
+)
+from spinmill.pipeline.settings import SCHEDULING_KEYS, Settings, settings
+from spinmill.pipeline.specs import spec
 
 PAGE_TEMPLATE = Path(__file__).with_name("page.html.jinja")
-_PACKAGE = "spinmill.papers"
-_SCHEDULING = ("jobs", "job_seconds", "job_megabytes")
 _TABLE_FORMATS = ("csv", "md", "tex")
+# What is assumed of an experiment whose config gives no `job_seconds` or `job_megabytes`.
+_USUAL_SECONDS = 60
+_USUAL_MEGABYTES = 600
 
 
-def spec(stage: str, *modules: str, **fields: Any) -> str:
-    """The spec of a job of this stage, which also runs these modules."""
-    code = code_digest(f"spinmill.pipeline.jobs.{stage}", *modules)
-    return json.dumps({"stage": stage, "code": code, **fields})
+@dataclass(frozen=True)
+class ExperimentJob:
+    """Part `part` of the `parts` that make up a run, with its expected CPU time and memory."""
 
+    run: str
+    part: int
+    parts: int
+    seconds: float
+    megabytes: float
 
-def file_digest(path: str | Path) -> str:
-    try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    except OSError as error:
-        raise Error(f"cannot read {path}: {error.strerror}") from None
-
-
-def minutes(seconds: float, attempt: int) -> int:
-    """A time limit with room for compiling and for a processor three times slower."""
-    return attempt * math.ceil((3 * seconds + 120) / 60)
+    @property
+    def name(self) -> str:
+        """The job's output below the results folder, without its suffix."""
+        if self.parts == 1:
+            return f"runs/{self.run}"
+        return f"parts/{self.run}/{self.part}of{self.parts}"
 
 
 class PapersPlan:
-    """The jobs that rebuild the papers at one scale."""
+    """The jobs that rebuild the papers at one scale.
+
+    A paper is known by its key, such as "sss", and a run by its paper and its experiment, such as
+    "sss/chain".
+
+    Attributes
+    ----------
+    jobs
+        The sampling jobs, by name.
+    figures, tables
+        The paper's key and the catalogue's entry, by the file's stem.
+    judged
+        The keys of the papers that have claims.
+    """
 
     def __init__(self, root: Path, config: Mapping[str, Any]) -> None:
         self.settings = settings(root, config)
@@ -51,6 +66,7 @@ class PapersPlan:
         self.folder = f"results/{self.scale}"
         self.papers = {key: paper(key) for key in self.settings["papers"]}
         self.judged = [key for key, entry in self.papers.items() if entry.claims]
+        self.jobs = {job.name: job for job in _jobs(self.settings["experiments"])}
         self.figures = {
             figure_stem(key, figure): (key, figure)
             for key, entry in self.papers.items()
@@ -59,78 +75,94 @@ class PapersPlan:
         self.tables = {
             table.name: (key, table) for key, entry in self.papers.items() for table in entry.tables
         }
-        look = dict(self.settings["figures"])
-        # The page needs the PNG, whichever formats are asked for.
-        self.figure_formats = sorted({*look.pop("formats")} - {"png"})
-        self._look = look
+        # The page needs the PNG, whichever other formats are asked for.
+        self.figure_formats = sorted(set(self.settings["figures"]["formats"]) - {"png"})
 
     def targets(self, key: str) -> list[str]:
         """Every figure and table of one paper."""
         stems = [stem for stem, (owner, _) in self.figures.items() if owner == key]
         names = [name for name, (owner, _) in self.tables.items() if owner == key]
-        names += [f"{key}_claims"] * (key in self.judged)
+        if key in self.judged:
+            names.append(f"{key}_claims")
         formats = ["png", "csv", *self.figure_formats]
         files = [f"figures/{stem}.{suffix}" for stem in stems for suffix in formats]
         files += [f"tables/{name}.{suffix}" for name in names for suffix in _TABLE_FORMATS]
         return [f"{self.folder}/{file}" for file in files]
 
-    def experiments(self, split: bool) -> list[str]:
-        """The experiments, as "paper/name", that take several jobs or that take one."""
-        papers = self.settings["experiments"]
-        runs = [f"{key}/{name}" for key, entries in papers.items() for name in entries]
-        return [run for run in runs if (self._jobs(run) > 1) == split]
+    def all_targets(self) -> list[str]:
+        """Every paper's figures and tables, and the table of all claims."""
+        files = [file for key in self.papers for file in self.targets(key)]
+        if self.judged:
+            files += [f"{self.folder}/tables/claims.{suffix}" for suffix in _TABLE_FORMATS]
+        return files
+
+    # Generating instances
 
     def instance_spec(self, name: str) -> str:
         return spec("instance", parameters=self.settings["instances"][name])
 
     def instance_files(self, run: str) -> list[str]:
+        """The models that an experiment runs on."""
         experiment = self._experiment(run)
         names = experiment.get("over", {}).get("instance") or [experiment.get("instance")]
         return [f"{self.folder}/instances/{name}.nc" for name in names if name]
 
-    def experiment_spec(self, run: str, part: str = "1of1") -> str:
-        experiment = {k: v for k, v in self._experiment(run).items() if k not in _SCHEDULING}
-        function = self._function(run.split("/")[0], "experiments", experiment.pop("function"))
-        grid, repeats = experiment.pop("over", {}), experiment.pop("repeats", None)
+    # Running experiments
+
+    def experiments(self, split: bool) -> list[str]:
+        """The runs that several jobs share, or those that one job makes."""
+        first_jobs = [job for job in self.jobs.values() if job.part == 1]
+        return [job.run for job in first_jobs if (job.parts > 1) == split]
+
+    def job_names(self, key: str) -> list[str]:
+        return [name for name, job in self.jobs.items() if job.run.startswith(f"{key}/")]
+
+    def job_spec(self, name: str) -> str:
+        job = self.jobs[name]
+        return self.experiment_spec(job.run, job.part, job.parts)
+
+    def experiment_spec(self, run: str, part: int = 1, parts: int = 1) -> str:
+        entry = self._experiment(run)
+        parameters = {key: value for key, value in entry.items() if key not in SCHEDULING_KEYS}
+        function = _full_name(run.split("/")[0], "experiments", parameters.pop("function"))
+        grid = dict(parameters.pop("over", {}))
+        if "repeats" in parameters:
+            grid["repeat"] = list(range(parameters.pop("repeats")))
         return spec(
             "experiment",
             _module(function),
             name=run,
             function=function,
             seed=self.settings["seed"],
-            parameters=experiment,
-            grid=grid | ({} if repeats is None else {"repeat": list(range(repeats))}),
-            part=[int(number) for number in part.split("of")],
+            parameters=parameters,
+            grid=grid,
+            part=[part, parts],
         )
 
     def part_files(self, run: str) -> list[str]:
-        jobs = self._jobs(run)
-        return [f"{self.folder}/parts/{run}/{job + 1}of{jobs}.nc" for job in range(jobs)]
+        return [f"{self.folder}/{name}.nc" for name, job in self.jobs.items() if job.run == run]
 
-    def gather_spec(self, run: str) -> str:
-        return spec("gather", experiment=json.loads(self.experiment_spec(run)))
+    def join_spec(self, run: str) -> str:
+        return spec("join_parts", experiment=json.loads(self.experiment_spec(run)))
 
-    def seconds(self, run: str) -> float:
-        return self._experiment(run).get("job_seconds", 60)
+    # Aggregating runs into figures, tables and claims
 
-    def megabytes(self, run: str, attempt: int) -> int:
-        """The measured peak, with half as much again for the compiler and for other systems."""
-        return attempt * math.ceil(1.5 * self._experiment(run).get("job_megabytes", 600))
-
-    def run_files(self, key: str, *readers: Any) -> list[str]:
-        """The runs that these exhibits or claims of a paper read."""
+    def run_files(self, key: str, *readers: FigureOrTable | ClaimGroup) -> list[str]:
+        """The runs that these figures, tables or claims of a paper read."""
         names = sorted({name for reader in readers for name in reader.runs})
         return [f"{self.folder}/runs/{key}/{name}.nc" for name in names]
 
     def figure_spec(self, stem: str) -> str:
-        return self._exhibit_spec("figure", *self.figures[stem], look=self._look)
+        key, figure = self.figures[stem]
+        return self._figure_or_table_spec("figure", key, figure, style=figure_style(self.settings))
 
     def table_spec(self, name: str) -> str:
         key, table = self.tables[name]
-        return self._exhibit_spec("table", key, table, title=table.title)
+        return self._figure_or_table_spec("table", key, table, title=table.title)
 
     def claims_spec(self, key: str) -> str:
-        functions = [self._function(key, "claims", c.function) for c in self.papers[key].claims]
+        groups = self.papers[key].claims
+        functions = [_full_name(key, "claims", group.function) for group in groups]
         modules = map(_module, functions)
         return spec("claims", *modules, paper=key, functions=functions, scale=self.scale)
 
@@ -143,36 +175,44 @@ class PapersPlan:
             "caption": re.sub(r"([\\*`|_])", r"\\\1", figure.caption),
         }
 
-    def overview_files(self) -> list[str]:
-        """What the page and the gallery show."""
-        files = [file for key in self.papers for file in self.targets(key)]
-        merged = [f"{self.folder}/tables/claims.{suffix}" for suffix in _TABLE_FORMATS]
-        return files + merged * bool(self.judged)
-
     def overview_spec(self, stage: str, **fields: Any) -> str:
-        captions = [f"{_PACKAGE}.{key}" for key in self.papers]
+        """The spec of the page or the gallery, which show the papers' captions."""
+        captions = [f"spinmill.papers.{key}" for key in self.papers]
         return spec(stage, *captions, papers=list(self.papers), scale=self.scale, **fields)
 
     def gallery_files(self) -> list[str]:
-        names = [gallery_name(*entry) for entry in self.figures.values()]
+        names = [gallery_name(key, figure) for key, figure in self.figures.values()]
         return [f"docs/gallery/{name}" for name in ("README.md", "claims.csv", "claims.md", *names)]
 
-    def _exhibit_spec(self, stage: str, key: str, exhibit: FigureOrTable, **fields: Any) -> str:
-        function = self._function(key, "figures", exhibit.function)
+    def _figure_or_table_spec(
+        self, stage: str, key: str, entry: FigureOrTable, **fields: Any
+    ) -> str:
+        function = _full_name(key, "figures", entry.function)
         return spec(stage, _module(function), function=function, scale=self.scale, **fields)
 
     def _experiment(self, run: str) -> Settings:
         key, name = run.split("/")
         return self.settings["experiments"][key][name]
 
-    def _jobs(self, run: str) -> int:
-        experiment = self._experiment(run)
-        cells = math.prod(map(len, experiment.get("over", {}).values()))
-        return min(experiment.get("jobs", 1), cells * experiment.get("repeats", 1))
 
-    @staticmethod
-    def _function(key: str, package: str, name: str) -> str:
-        return f"{_PACKAGE}.{key}.{package}.{name}"
+def figure_style(config: Settings) -> Settings:
+    """The config's arguments for `style.styled`."""
+    return {key: value for key, value in config["figures"].items() if key != "formats"}
+
+
+def _jobs(experiments: Settings) -> Iterator[ExperimentJob]:
+    for key, entries in experiments.items():
+        for name, entry in entries.items():
+            cells = math.prod(map(len, entry.get("over", {}).values())) * entry.get("repeats", 1)
+            parts = min(entry.get("jobs", 1), cells)
+            seconds = entry.get("job_seconds", _USUAL_SECONDS)
+            megabytes = entry.get("job_megabytes", _USUAL_MEGABYTES)
+            for part in range(1, parts + 1):
+                yield ExperimentJob(f"{key}/{name}", part, parts, seconds, megabytes)
+
+
+def _full_name(key: str, package: str, function: str) -> str:
+    return f"spinmill.papers.{key}.{package}.{function}"
 
 
 def _module(function: str) -> str:

@@ -15,24 +15,33 @@ import yaml
 from spinmill.errors import Error
 
 Settings = dict[str, Any]
+# These say how an experiment is shared among jobs, and never change its numbers.
+SCHEDULING_KEYS = ("jobs", "job_seconds", "job_megabytes")
 _SCALES = ("smoke", "paper", "full")
-_TEXT = ("path", "evidence", "font")
+# The values of these keys stay text, even if they look like numbers.
+_TEXT_KEYS = ("path", "evidence", "font")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
-_OURS = ("function", "generator")
+# These name code, and a user's config cannot change them.
+_FIXED_KEYS = ("function", "generator")
 
 
 def settings(root: Path, given: Mapping[str, Any]) -> Settings:
     """The checked config of the workflow in `root`, with each paper's entries at its scale."""
     schema = _load(root / "workflow/schemas/config.yaml")
-    defaults = _load(root / "config/config.yaml")
-    defaults, given = _typed(defaults), _typed(given)
+    defaults = _typed(_load(root / "config/config.yaml"))
+    given = _typed(given)
     _check(defaults, schema)
     config = _merged(defaults, given)
     _check(config | {"models": given.get("models", {})}, schema)
     # A user's models replace the example, and their paths start from the working folder.
-    models, base = (given["models"], Path()) if "models" in given else (config["models"], root)
+    models = given.get("models", config["models"])
+    base = Path() if "models" in given else root
     config["models"] = {name: _located(name, model, base) for name, model in models.items()}
+    return config | _papers_entries(root, config, schema)
 
+
+def _papers_entries(root: Path, config: Settings, schema: Settings) -> Settings:
+    """The papers' instances and experiments at the config's scale, with the user's changes."""
     instances: Settings = {}
     experiments: Settings = {}
     for paper in config["papers"]:
@@ -40,18 +49,18 @@ def settings(root: Path, given: Mapping[str, Any]) -> Settings:
         instances |= entries.get("instances", {})
         experiments[paper] = entries["experiments"]
     scale = config["scale"]
-    config["instances"] = _entries(instances, config["instances"], scale, "instances")
-    for name, instance in config["instances"].items():
+    instances = _entries(instances, config["instances"], scale, "instances")
+    for name, instance in instances.items():
         _check(instance, schema["$defs"]["instance"], "instances", name)
-    _known(config["experiments"], experiments, "experiments")
+    _refuse_unknown_keys(config["experiments"], experiments, "experiments")
     for paper, entries in experiments.items():
         changes = config["experiments"].get(paper, {})
         experiments[paper] = _entries(entries, changes, scale, f"experiments.{paper}")
-        vocabulary = _load(root / f"workflow/schemas/{paper}.yaml")
-        shape = _experiment_schema(schema, vocabulary, list(config["instances"]))
+        paper_schema = _load(root / f"workflow/schemas/{paper}.yaml")
+        shape = _experiment_schema(schema, paper_schema, list(instances))
         for name, experiment in experiments[paper].items():
             _check(experiment, shape, "experiments", paper, name)
-    return config | {"experiments": experiments}
+    return {"instances": instances, "experiments": experiments}
 
 
 def _load(path: Path) -> Settings:
@@ -61,7 +70,7 @@ def _load(path: Path) -> Settings:
 def _typed(value: Any) -> Any:
     """Numbers and flags that arrive as text: 1e-3 from YAML, and any nested one from --config."""
     if isinstance(value, Mapping):
-        return {key: part if key in _TEXT else _typed(part) for key, part in value.items()}
+        return {key: part if key in _TEXT_KEYS else _typed(part) for key, part in value.items()}
     if isinstance(value, list):
         return list(map(_typed, value))
     if isinstance(value, str) and _NUMBER.fullmatch(value):
@@ -84,34 +93,35 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
 
 def _entries(defaults: Settings, changes: Settings, scale: str, where: str) -> Settings:
     """Instances or experiments at one scale, with the user's changes."""
-    _known(changes, defaults, where)
+    _refuse_unknown_keys(changes, defaults, where)
     entries = {}
     for name, entry in defaults.items():
         common = {key: value for key, value in entry.items() if key not in _SCALES}
         scaled = _merged(common, entry.get(scale, {}))
         change = changes.get(name, {})
-        keys = [key for key in scaled if key not in _OURS]
+        keys = [key for key in scaled if key not in _FIXED_KEYS]
         if "function" in entry:
-            keys += ["jobs", "job_seconds", "job_megabytes"]
-        _known(change, keys, f"{where}.{name}")
+            keys += SCHEDULING_KEYS
+        _refuse_unknown_keys(change, keys, f"{where}.{name}")
         if isinstance(change.get("over"), Mapping):
-            _known(change["over"], scaled["over"], f"{where}.{name}.over")
+            _refuse_unknown_keys(change["over"], scaled["over"], f"{where}.{name}.over")
         entries[name] = _merged(scaled, change)
     return entries
 
 
-def _experiment_schema(schema: Settings, vocabulary: Settings, instances: list[str]) -> Settings:
-    parameters = vocabulary["properties"] | {"instance": {"enum": instances}}
+def _experiment_schema(schema: Settings, paper_schema: Settings, instances: list[str]) -> Settings:
+    parameters = paper_schema["properties"] | {"instance": {"enum": instances}}
     lists = {
         name: {"type": "array", "items": one, "minItems": 1, "uniqueItems": True}
         for name, one in parameters.items()
     }
     grid = {"type": "object", "properties": lists, "additionalProperties": False}
     properties = parameters | schema["$defs"]["experiment"]["properties"] | {"over": grid}
-    return vocabulary | {"properties": properties, "additionalProperties": False}
+    return paper_schema | {"properties": properties, "additionalProperties": False}
 
 
 def _located(name: str, model: Settings, base: Path) -> Settings:
+    """A model's entry with absolute paths to files that exist."""
     located = dict(model)
     for key in ("path", "evidence"):
         if key in model:
@@ -122,7 +132,7 @@ def _located(name: str, model: Settings, base: Path) -> Settings:
     return located
 
 
-def _known(given: Any, keys: Any, where: str) -> None:
+def _refuse_unknown_keys(given: Any, keys: Any, where: str) -> None:
     for key in given:
         if key not in keys:
             near = difflib.get_close_matches(str(key), list(keys), 1)
@@ -150,7 +160,7 @@ def _check(value: Any, schema: Settings, *path: str) -> None:
         return
     where = ".".join(map(str, [*path, *fault.absolute_path]))
     if fault.validator == "additionalProperties":
-        _known(fault.instance, fault.schema["properties"], where)
+        _refuse_unknown_keys(fault.instance, fault.schema["properties"], where)
     reason = fault.message
     if fault.validator == "type" and fault.validator_value == "string":
         reason += "; put it in quotes"

@@ -17,11 +17,13 @@ from spinmill.seeds import named_seed
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     function = function_named(spec["function"])
     models = {file.stem: read_model(file) for file in inputs}
-    grid, (part, parts) = spec["grid"], spec["part"]
+    grid = spec["grid"]
+    part, parts = spec["part"]
     cells = list(enumerate(itertools.product(*grid.values())))
     datasets = []
     for number, values in cells[part - 1 :: parts]:
         cell = dict(zip(grid, values, strict=True))
+        # A cell's stream depends on its name alone, so on neither the split nor the other cells.
         name = f"{spec['name']}/{json.dumps(cell, sort_keys=True)}"
         parameters = spec["parameters"] | cell
         parameters.pop("repeat", None)

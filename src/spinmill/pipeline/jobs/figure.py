@@ -10,7 +10,7 @@ from spinmill.spreadsheets import write_csv
 
 
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
-    with styled(**spec["look"]):
+    with styled(**spec["style"]):
         figure, numbers = function_named(spec["function"])(Runs(inputs, spec["scale"]))
         for file in outputs:
             if file.suffix == ".csv":

@@ -9,6 +9,7 @@ from spinmill.files import replacing
 from spinmill.papers.catalogue import figure_stem, gallery_name, label, paper
 from spinmill.papers.tables import markdown_text, read_table
 
+# Enough for a screen, at 130 dots per inch, and it keeps the repository small.
 _SHRINK = 0.65
 
 
@@ -32,7 +33,8 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
             markdown_text(f"{entry.citation.rstrip('.')}. {entry.sources}"),
         ]
         for figure in entry.figures:
-            name, title = gallery_name(key, figure), markdown_text(figure.title)
+            name = gallery_name(key, figure)
+            title = markdown_text(figure.title)
             _shrink(claims.parents[1] / f"figures/{figure_stem(key, figure)}.png", gallery / name)
             parts += [f"### {label(figure)}. {title}", f"![{title}]({name})"]
             parts.append(markdown_text(figure.caption))

@@ -19,11 +19,12 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     table = pd.DataFrame(map(_row, results))
     numbers, picture = outputs
     write_csv(table, numbers)
-    with styled(**spec["look"]):
+    with styled(**spec["style"]):
         aspect = 0.22 + 0.11 * len(table)
         figure, (left, right) = panels(1, 2, aspect=aspect, sharey=True)
         _intervals(left, table, table["log_z"], table["low"], table["high"], table["status"])
-        energy, margin = table["mean_energy"], 1.96 * table["mean_energy_error"]
+        energy = table["mean_energy"]
+        margin = 1.96 * table["mean_energy_error"]
         statuses = table["sample_status"].replace("exact", "from exact draws")
         _intervals(right, table, energy, energy - margin, energy + margin, statuses)
         left.set_yticks(table.index, [METHOD_STYLES[method].label for method in table["method"]])
@@ -69,16 +70,22 @@ def _intervals(
     else:
         panel.set_xticks([])
     for row, method in enumerate(table["method"]):
-        look, value, status = METHOD_STYLES[method], values[row], statuses[row]
-        text, colour, height = status, "0.45", row + 0.1
+        style = METHOD_STYLES[method]
+        value = values[row]
+        status = statuses[row]
         if math.isfinite(value):
             low, high = np.clip([lows[row], highs[row]], *panel.get_xlim())
-            panel.plot([low, high], [row, row], color=look.color)
-            face = "white" if status == "unreliable" else look.color
-            panel.plot(value, row, marker=look.marker, color=look.color, mfc=face, markersize=5)
-            text, colour, height = f"{value:.6g}, {status}", "black", row - 0.22
+            panel.plot([low, high], [row, row], color=style.color)
+            face = "white" if status == "unreliable" else style.color
+            panel.plot(value, row, marker=style.marker, color=style.color, mfc=face, markersize=5)
+            _annotate(panel, row - 0.22, f"{value:.6g}, {status}", "black")
             if status == "exact":
                 panel.axvline(value, **REFERENCE, zorder=0)
-        where = panel.get_yaxis_transform()
-        box = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
-        panel.text(0.02, height, text, transform=where, color=colour, size="small", bbox=box)
+        else:
+            _annotate(panel, row + 0.1, status, "0.45")
+
+
+def _annotate(panel: Any, height: float, text: str, colour: str) -> None:
+    where = panel.get_yaxis_transform()
+    box = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+    panel.text(0.02, height, text, transform=where, color=colour, size="small", bbox=box)

@@ -18,8 +18,8 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
                 f"{file} was made with other code, parameters or seed. "
                 f"Delete the folder {file.parent} and run the command again"
             )
-    whole = on_grid(joined(parts), experiment["grid"]).assign_attrs(
+    run = on_grid(joined(parts), experiment["grid"]).assign_attrs(
         job_seconds=max(part.attrs["job_seconds"] for part in parts),
         processor=", ".join(sorted({part.attrs["processor"] for part in parts})),
     )
-    write(whole, outputs[0])
+    write(run, outputs[0])

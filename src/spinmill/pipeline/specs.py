@@ -1,0 +1,30 @@
+"""A job's specification, or spec: JSON that holds everything its output depends on.
+
+That includes a digest of the code that it runs. Snakemake reruns a job when its spec changes.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from spinmill.errors import Error
+from spinmill.source import code_digest
+
+
+def spec(stage: str, *modules: str, **fields: Any) -> str:
+    """Return the spec of a job that `jobs/<stage>.py` runs.
+
+    `modules` are those that the job imports by name, and so out of the digest's sight.
+    """
+    code = code_digest(f"spinmill.pipeline.jobs.{stage}", *modules)
+    return json.dumps({"stage": stage, "code": code, **fields})
+
+
+def file_digest(path: str | Path) -> str:
+    """Return a digest of a file that a job reads but that is no input of its rule."""
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    except OSError as error:
+        raise Error(f"cannot read {path}: {error.strerror}") from None
