@@ -7,6 +7,7 @@ package must therefore be spelt `from spinmill.x import y`, at any indentation.
 import ast
 import hashlib
 import re
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
@@ -45,12 +46,12 @@ def imports(module: str) -> frozenset[str]:
     return frozenset(name for name in found if source_file(name))
 
 
-def dependencies(*modules: str) -> list[str]:
-    """The modules and everything in the package that they import, sorted."""
+def dependencies(*modules: str, without: Collection[str] = ()) -> list[str]:
+    """The modules and all that they import in the package, other than by way of `without`."""
     seen = set(modules)
     waiting = list(modules)
     while waiting:
-        new = imports(waiting.pop()) - seen
+        new = imports(waiting.pop()) - seen - set(without)
         seen |= new
         waiting += new
     return sorted(seen)
@@ -61,9 +62,10 @@ def text_digest(module: str) -> str:
     return hashlib.sha256("\0".join(map(_text, dependencies(module))).encode()).hexdigest()
 
 
-def code_digest(*modules: str) -> str:
+def code_digest(*modules: str, without: Collection[str] = ()) -> str:
     """A digest of the modules and their dependencies, blind to comments, docstrings and layout."""
-    return hashlib.sha256("\0".join(map(_code, dependencies(*modules))).encode()).hexdigest()[:16]
+    code = "\0".join(map(_code, dependencies(*modules, without=without)))
+    return hashlib.sha256(code.encode()).hexdigest()[:16]
 
 
 @cache

@@ -1,10 +1,19 @@
+import json
 import re
+from dataclasses import dataclass, replace
 
+import pandas as pd
 import pytest
 
-from spinmill import Error
+from spinmill import Error, Exact
+from spinmill.api.methods import DECLARED, modules_unused_by
+from spinmill.options import MethodOptions
+from spinmill.papers.style import METHOD_STYLES
+from spinmill.pipeline.jobs import method, reading, summary
+from spinmill.pipeline.limits import megabytes
 from spinmill.pipeline.own_models import OwnModels
 from spinmill.pipeline.plan import PapersPlan
+from spinmill.source import dependencies
 from tests.workflow.driver import ROOT, snakemake
 
 EXAMPLE = {"path": str(ROOT / "config/example.txt"), "beta": 1}
@@ -78,6 +87,58 @@ def test_editing_a_model_or_its_heuristic_changes_the_job(tmp_path, monkeypatch)
         own = OwnModels(PapersPlan(ROOT, config).settings)
         specs += [own.reading_spec("mine"), own.method_spec("mine", "sss")]
     assert len(set(specs)) == 4
+
+
+def test_a_method_that_is_only_declared_runs_when_asked_for(tmp_path, monkeypatch):
+    @dataclass(frozen=True, kw_only=True)
+    class Guess(MethodOptions):
+        name = "guess"
+        label = "A guess"
+        value: float = 0.0
+
+        def log_z(self, model, beta, rng, threads):
+            return replace(Exact().log_z(model, beta, rng, threads), log_z=self.value)
+
+    before = OwnModels(PapersPlan(ROOT, model()).settings).method_files("mine")
+    monkeypatch.setitem(DECLARED, "guess", Guess)
+    monkeypatch.setitem(METHOD_STYLES, "guess", METHOD_STYLES["exact"])
+    assert OwnModels(PapersPlan(ROOT, model()).settings).method_files("mine") == before
+
+    config = model(methods=["guess"], options={"guess": {"value": 20.0}})
+    own = OwnModels(PapersPlan(ROOT, config).settings)
+    stored, answer = tmp_path / "model.nc", tmp_path / "guess.nc"
+    outputs = [tmp_path / "summary.csv", tmp_path / "summary.png"]
+    reading.run(json.loads(own.reading_spec("mine")), [], [stored])
+    method.run(json.loads(own.method_spec("mine", "guess")), [stored], [answer])
+    summary.run(json.loads(own.summary_spec("mine")), [answer], outputs)
+    assert pd.read_csv(outputs[0])["log_z"].item() == 20
+
+
+@pytest.mark.parametrize(
+    ("name", "heuristic", "papers"),
+    [
+        ("population", None, set()),
+        ("pns", None, {"pns"}),
+        ("parallel", None, {"adaptive"}),
+        ("sss", None, {"sss"}),
+        ("sss", "opt-pns", {"sss", "pns"}),
+    ],
+)
+def test_a_method_job_depends_on_its_own_paper_alone(name, heuristic, papers):
+    unused = modules_unused_by(name, heuristic=heuristic)
+    covered = dependencies("spinmill.pipeline.jobs.method", without=unused)
+    assert {module.split(".")[1] for module in covered} & {"sss", "pns", "adaptive"} == papers
+
+
+def test_a_job_asks_for_the_memory_that_its_options_allow():
+    own = OwnModels(PapersPlan(ROOT, model(options={"exact": {"gigabytes": 20}})).settings)
+    assert megabytes(own.megabytes("mine", "exact"), attempt=1) > 20 * 1024 + 2 * 128
+
+
+def test_the_linter_asks_only_for_conda_environments(tmp_path):
+    """Jobs run in the environment that reads the Snakefile, so no rule names one."""
+    advice = re.findall(r"^ +\* (.*)", snakemake(tmp_path, {}, "--lint", fails=True), re.M)
+    assert set(advice) == {"Specify a conda environment or container for each rule.:"}
 
 
 def test_own_models_replace_the_example():

@@ -30,7 +30,9 @@ rule run_method:
         method=one_of(own.methods),
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 3000 * attempt,
+        mem_mb=lambda wildcards, attempt: megabytes(
+            own.megabytes(wildcards.model, wildcards.method), attempt
+        ),
         runtime=lambda wildcards, attempt: minutes(
             own.seconds(wildcards.model, wildcards.method), attempt
         ),
@@ -52,7 +54,7 @@ rule optimum:
         model=one_of(own.models),
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 2000 * attempt,
+        mem_mb=lambda wildcards, attempt: megabytes(1300, attempt),
         runtime=lambda wildcards, attempt: minutes(60, attempt),
     params:
         spec=lambda wildcards: own.optimum_spec(wildcards.model),

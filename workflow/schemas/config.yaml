@@ -35,38 +35,9 @@ properties:
         problem: {type: integer, minimum: 1}
         factor: {type: number}
         evidence: {type: string}
-        methods:
-          type: array
-          minItems: 1
-          uniqueItems: true
-          items:
-            enum: &methods
-              [exact, population, sss, parallel, superchain, kolmogorov, sss-mcmc, metropolis, rejection-free, pns]
-        options:
-          type: object
-          propertyNames: {enum: *methods}
-          additionalProperties:
-            type: object
-            properties: # the names of a method's other options are checked against its signature
-              seconds: &positive {type: number, exclusiveMinimum: 0}
-              epsilon: *positive
-              delta: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
-              max_steps: {type: number, minimum: 1}
-              relaxation_time: {type: number, minimum: 1}
-              draws: &count {type: integer, minimum: 1}
-              chains: *count
-              lanes: *count
-              population: *count
-              thin: *count
-              sweeps: *count
-              runs: {type: integer, minimum: 2}
-              block: *count
-              max_nodes: *count
-              theta: *positive
-              gigabytes: *positive
-              warmup: {type: integer, minimum: 0}
-              heuristic: {type: string}
-              heuristic_options: {type: object}
+        # The methods' names and options are filled in from their declarations.
+        methods: {type: array, minItems: 1, uniqueItems: true}
+        options: {type: object, additionalProperties: false}
         optimize: {type: boolean}
   instances:
     type: object

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from pkgutil import resolve_name
 from string import ascii_lowercase
 from typing import Any, NamedTuple
 
@@ -27,20 +28,30 @@ class MethodStyle(NamedTuple):
     marker: str
 
 
+_COLOURS_AND_MARKERS = {
+    "exact": ("#000000", "*"),
+    "population": ("#0072B2", "o"),
+    "tempering": ("#56B4E9", "p"),
+    "sss": ("#D55E00", "s"),
+    "sss-mcmc": ("#661100", "X"),
+    "metropolis": ("#777777", "v"),
+    "rejection-free": ("#E69F00", "^"),
+    "pns": ("#009E73", "D"),
+    "parallel": ("#882255", "P"),
+    "superchain": ("#44AA99", "h"),
+    "kolmogorov": ("#999933", ">"),
+}
+_UNLISTED = ("#AA4499", "H")
+
+# An import statement would count every sampler as part of every figure's code.
 METHOD_STYLES = {
-    "exact": MethodStyle("Exact", "#000000", "*"),
-    "population": MethodStyle("Population annealing", "#0072B2", "o"),
-    "sss": MethodStyle("State space sampling", "#D55E00", "s"),
-    "sss-mcmc": MethodStyle("SCP-MCMC", "#661100", "X"),
-    "metropolis": MethodStyle("Metropolis", "#777777", "v"),
+    name: MethodStyle(method.label, *_COLOURS_AND_MARKERS.get(name, _UNLISTED))
+    for name, method in resolve_name("spinmill.api.methods:DECLARED").items()
+} | {
+    # Variants that only the papers' experiments run.
     "speculative": MethodStyle("Speculative Metropolis", "#56B4E9", "<"),
-    "rejection-free": MethodStyle("Rejection-free", "#E69F00", "^"),
-    "pns": MethodStyle("Unbiased PNS", "#009E73", "D"),
     "pns-random": MethodStyle("Unbiased PNS, random sets", "#332288", "d"),
     "pns-basic": MethodStyle("Basic PNS", "#CC79A7", "x"),
-    "parallel": MethodStyle("Parallel", "#882255", "P"),
-    "superchain": MethodStyle("SuperChain", "#44AA99", "h"),
-    "kolmogorov": MethodStyle("Kolmogorov", "#999933", ">"),
 }
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from spinmill.api.methods import DECLARED
 from spinmill.papers.catalogue import (
     ClaimGroup,
     FigureOrTable,
@@ -188,6 +189,8 @@ class PapersPlan:
         self, stage: str, key: str, entry: FigureOrTable, **fields: Any
     ) -> str:
         function = _full_name(key, "figures", entry.function)
+        # The digest does not see where `style` takes the methods' labels from.
+        fields["labels"] = [method.label for method in DECLARED.values()]
         return spec(stage, _module(function), function=function, scale=self.scale, **fields)
 
     def _experiment(self, run: str) -> Settings:

@@ -13,6 +13,7 @@ import jsonschema
 import yaml
 
 from spinmill.errors import Error
+from spinmill.pipeline.method_jobs import model_methods, model_options_schema
 
 Settings = dict[str, Any]
 # These say how an experiment is shared among jobs, and never change its numbers.
@@ -27,7 +28,7 @@ _FIXED_KEYS = ("function", "generator")
 
 def settings(root: Path, given: Mapping[str, Any]) -> Settings:
     """The checked config of the workflow in `root`, with each paper's entries at its scale."""
-    schema = _load(root / "workflow/schemas/config.yaml")
+    schema = _schema(root)
     defaults = _typed(_load(root / "config/config.yaml"))
     given = _typed(given)
     _check(defaults, schema)
@@ -61,6 +62,15 @@ def _papers_entries(root: Path, config: Settings, schema: Settings) -> Settings:
         for name, experiment in experiments[paper].items():
             _check(experiment, shape, "experiments", paper, name)
     return {"instances": instances, "experiments": experiments}
+
+
+def _schema(root: Path) -> Settings:
+    """The config's schema, with the parts that follow from the methods' declarations."""
+    schema = _load(root / "workflow/schemas/config.yaml")
+    model = schema["properties"]["models"]["additionalProperties"]["properties"]
+    model["methods"]["items"] = {"enum": model_methods()}
+    model["options"]["properties"] = {name: model_options_schema(name) for name in model_methods()}
+    return schema
 
 
 def _load(path: Path) -> Settings:
@@ -162,7 +172,7 @@ def _check(value: Any, schema: Settings, *path: str) -> None:
     if fault.validator == "additionalProperties":
         _refuse_unknown_keys(fault.instance, fault.schema["properties"], where)
     reason = fault.message
-    if fault.validator == "type" and fault.validator_value == "string":
+    if fault.validator == "type" and fault.validator_value in ("string", ["string"]):
         reason += "; put it in quotes"
     if fault.validator == "pattern":
         reason = f"{fault.instance!r} must be {fault.schema.get('description', fault.schema)}"

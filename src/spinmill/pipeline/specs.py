@@ -5,6 +5,7 @@ That includes a digest of the code that it runs. Snakemake reruns a job when its
 
 import hashlib
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,13 @@ from spinmill.errors import Error
 from spinmill.source import code_digest
 
 
-def spec(stage: str, *modules: str, **fields: Any) -> str:
+def spec(stage: str, *modules: str, without: Collection[str] = (), **fields: Any) -> str:
     """Return the spec of a job that `jobs/<stage>.py` runs.
 
-    `modules` are those that the job imports by name, and so out of the digest's sight.
+    `modules` are those that the job imports by name, and so out of the digest's sight. The
+    digest does not enter the modules of `without`, which the job imports but never runs.
     """
-    code = code_digest(f"spinmill.pipeline.jobs.{stage}", *modules)
+    code = code_digest(f"spinmill.pipeline.jobs.{stage}", *modules, without=without)
     return json.dumps({"stage": stage, "code": code, **fields})
 
 

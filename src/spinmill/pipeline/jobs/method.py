@@ -13,7 +13,7 @@ import xarray as xr
 
 from spinmill.api import calls
 from spinmill.api.datasets import storable
-from spinmill.api.methods import METHODS, option_names
+from spinmill.api.methods import methods_for, option_names
 from spinmill.api.store import read_model, stamped, write
 from spinmill.errors import Error, UnreliableWarning
 from spinmill.model.model import Model
@@ -41,8 +41,8 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
 
 
 def _log_z(model: Model, spec: dict[str, Any]) -> xr.Dataset:
-    if spec["method"] not in METHODS["log_z"]:
-        report = {"status": "not applicable", "message": "A Markov chain gives draws, not log Z."}
+    if spec["method"] not in methods_for("log_z"):
+        report = {"status": "not applicable", "message": "This method gives draws, not log Z."}
         return xr.Dataset(_NO_LOG_Z | {"seconds": math.nan}, attrs=report)
     result, seconds = _asked("log_z", model, spec)
     if isinstance(result, Error):
@@ -54,7 +54,7 @@ def _log_z(model: Model, spec: dict[str, Any]) -> xr.Dataset:
 
 
 def _draws(model: Model, spec: dict[str, Any]) -> xr.Dataset:
-    if spec["method"] not in METHODS["sample"]:
+    if spec["method"] not in methods_for("sample"):
         return xr.Dataset(attrs={"sample_status": "not applicable", "sample_message": ""})
     draws, seconds = _asked("sample", model, spec)
     if isinstance(draws, Error):
@@ -67,11 +67,12 @@ def _draws(model: Model, spec: dict[str, Any]) -> xr.Dataset:
 def _asked(task: str, model: Model, spec: dict[str, Any]) -> tuple[Any, float]:
     """The method's answer or its refusal, and the CPU time that it took without compiling."""
     method = spec["method"]
-    known = option_names(task, method)
+    known = option_names(task, method) + (["draws", "chains"] if task == "sample" else [])
     options = {name: value for name, value in spec["options"].items() if name in known}
     seed = named_seed(spec["seed"], f"models/{spec['name']}/{method}/{task}")
     compiling: list[float] = []
-    start, wall = time.process_time(), time.perf_counter()
+    cpu_start = time.process_time()
+    wall_start = time.perf_counter()
     with compile_timer(compiling.append):
         try:
             answer = getattr(calls, task)(
@@ -79,5 +80,5 @@ def _asked(task: str, model: Model, spec: dict[str, Any]) -> tuple[Any, float]:
             )
         except Error as refusal:
             answer = refusal
-    working = 1 - sum(compiling) / (time.perf_counter() - wall)
-    return answer, working * (time.process_time() - start)
+    share_not_compiling = 1 - sum(compiling) / (time.perf_counter() - wall_start)
+    return answer, share_not_compiling * (time.process_time() - cpu_start)

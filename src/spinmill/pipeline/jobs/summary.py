@@ -27,7 +27,7 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
         margin = 1.96 * table["mean_energy_error"]
         statuses = table["sample_status"].replace("exact", "from exact draws")
         _intervals(right, table, energy, energy - margin, energy + margin, statuses)
-        left.set_yticks(table.index, [METHOD_STYLES[method].label for method in table["method"]])
+        left.set_yticks(table.index, spec["labels"])
         left.set(xlabel="log Z (nats), with its interval", ylim=(len(table) - 0.6, -0.8))
         right.set_xlabel("Mean energy of the draws ± 1.96 standard errors")
         first = results[0].attrs

@@ -1,0 +1,95 @@
+"""What the workflow takes from a method's declaration: its schema, its code and its needs."""
+
+import os
+import sys
+from collections.abc import Mapping
+from importlib.util import find_spec
+from typing import Any
+
+from spinmill.api.heuristics import BORROWED_HEURISTICS
+from spinmill.api.methods import DECLARED, methods_for, options_schema
+from spinmill.errors import Error
+from spinmill.options import options_of, tasks_of
+from spinmill.pipeline.specs import file_digest
+
+# What the workflow asks of each method for a model of the config.
+MODEL_TASKS = ("log_z", "sample")
+# A method's default effort takes less than this on a model of ordinary size.
+_USUAL_SECONDS = 120
+# Heat-bath updates in a second, at the low end of what was measured for the certified methods.
+_STEPS_PER_SECOND = 3e7
+# Python with the libraries and the compiler, and a model of ordinary size with its draws.
+_BASE_MEGABYTES = 500
+_USUAL_MEGABYTES = 2000
+
+
+def model_methods() -> list[str]:
+    """The methods that a model of the config may ask for."""
+    return list(methods_for(*MODEL_TASKS))
+
+
+def default_methods() -> list[str]:
+    """The methods that run on a model whose config lists none."""
+    return [name for name in model_methods() if DECLARED[name].runs_by_default]
+
+
+def model_options_schema(method: str) -> dict[str, Any]:
+    """The JSON Schema of a method's options in a model's entry."""
+    tasks = [task for task in MODEL_TASKS if task in tasks_of(DECLARED[method])]
+    schema = options_schema(method, *tasks)
+    if "sample" in tasks:
+        count = {"type": "integer", "minimum": 1}
+        schema["properties"] |= {"draws": count, "chains": count}
+    return schema
+
+
+def outside_digests(where: str, method: str, options: Mapping[str, Any]) -> dict[str, str]:
+    """Digests of the user's files that the options name, so that editing one reruns the job.
+
+    `where` is the options' key in the config, for messages.
+    """
+    digests = {}
+    for name, option in options_of(DECLARED[method]).items():
+        if name == "heuristic" and name in options:
+            digests[name] = _heuristic_digest(f"{where}.heuristic", options[name])
+        elif option.is_file and options.get(name) is not None:
+            if not os.path.isfile(options[name]):
+                raise Error(f"config key {where}.{name}: there is no file {options[name]}")
+            digests[name] = file_digest(options[name])
+    return digests
+
+
+def expected_seconds(options: Mapping[str, Any]) -> float:
+    """The CPU time that a job may take. Its budget serves log Z, and then the draws."""
+    budget = options.get("seconds") or 0
+    return _USUAL_SECONDS + 2 * budget + (options.get("max_steps") or 0) / _STEPS_PER_SECOND
+
+
+def expected_megabytes(method: str, options: Mapping[str, Any]) -> float:
+    """The memory that a job may take: as much as its `gigabytes` allows, if it has that option."""
+    declared = options_of(DECLARED[method]).get("gigabytes")
+    gigabytes = options.get("gigabytes") or (declared.default if declared else None)
+    return _USUAL_MEGABYTES if gigabytes is None else _BASE_MEGABYTES + 1024 * gigabytes
+
+
+def _heuristic_digest(where: str, heuristic: str) -> str:
+    """A digest of the module that holds a user's heuristic. Ours are in the code's digest."""
+    from spinmill.sss.heuristics import BUILT_IN
+
+    names = (*BUILT_IN, *BORROWED_HEURISTICS)
+    if heuristic in names:
+        return ""
+    module, colon, _ = heuristic.partition(":")
+    sys.path.append(os.getcwd())
+    try:
+        found = find_spec(module) if colon else None
+    except (ImportError, ValueError):
+        found = None
+    finally:
+        sys.path.pop()
+    if found is None or not found.has_location:
+        raise Error(
+            f"config key {where}: {heuristic!r} is neither one of {', '.join(names)}, "
+            "nor package.module:name for a module that can be found"
+        )
+    return file_digest(str(found.origin))
