@@ -1,12 +1,17 @@
 """Compiled Glauber dynamics: each step is a heat-bath update of a uniformly random site.
 
-A chain is serial, but what a step needs from chance is not, and neither is the observable. So a
-batch of steps is taken in three passes: vectors draw the sites and the logistic noise, a scalar
-loop without exp or a branch on chance applies them, and vectors turn energies into observables.
-Steps of independent chains alternate, so that one proceeds while another waits.
+The steps of a chain depend on each other, but their random numbers do not, and neither does the
+function that is averaged. So a batch of steps takes three passes. Vectors draw the sites and the
+noise; a scalar loop applies them, with no exponential and no unpredictable branch; and vectors turn
+energies into values of the function. Steps of independent chains alternate, so that the processor
+works on one while another waits for memory.
 
-A state is a row of bits. The `gap` of a site is the energy with its bit set less that with it
-clear, and the bit is set when beta * gap falls below the noise.
+A state is a row of bits. An update sets a bit when beta times the energy of setting it falls below
+a logistic variate, the `noise`. All arithmetic is float64: a certificate rests on billions of steps
+being true heat-bath updates.
+
+The plain twins are in tests/adaptive/plain.py: `transition_matrix` for the updates and the kernels
+that advance chains, and `function_along_chains` for the kernel that sums traces.
 """
 
 from typing import Any
@@ -36,179 +41,219 @@ from spinmill.simd.vectors import (
     where,
 )
 
-GROUP = 4  # sparse rows are padded to a multiple of this, so that few loop lengths occur
-TOTAL, SQUARES, OPEN_BLOCK = range(3)  # the running sums of a pair of chains
-_BATCH = 512  # steps; the buffers stay in the first-level cache
-_HALF = _BATCH // 2
+# Sparse rows are padded to a multiple of this, so that the loop's length is easy to predict.
+ROW_GROUP = 4
+# Positions in the running sums of a pair of chains. The last is for the trace that is under way.
+TOTAL = 0
+SQUARED_DIFFERENCES = 1
+OPEN_DIFFERENCE = 2
+_BATCH = 512  # steps, whose 12 kB of buffers stay in the first-level cache
+_HALF = _BATCH // 2  # steps of each chain of a pair
 
 
-def scratch(rng: np.random.Generator) -> tuple[Any, ...]:
-    """One thread's random stream, and buffers for components, sites, noise and observables."""
-    kinds = (np.uint32, np.uint32, np.float64, np.float64)
-    return (stream_state(rng), *(aligned_zeros(_BATCH, kind) for kind in kinds))
+def step_buffers(rng: np.random.Generator) -> tuple[Any, ...]:
+    """Return one thread's random stream, and buffers for components, sites, noise and values."""
+    dtypes = (np.uint32, np.uint32, np.float64, np.float64)
+    return (stream_state(rng), *(aligned_zeros(_BATCH, dtype) for dtype in dtypes))
 
 
 @inlined(_nrt=False)
-def update_sparse(terms: Any, state: Any, row: Any, site: Any, beta: float, noise: float) -> Any:
-    """Update one site of `state[row]`, and return the change in energy."""
+def update_sparse(terms: Any, states: Any, row: Any, site: Any, beta: float, noise: float) -> Any:
+    """Update `states[row, site]`, and return the change in energy.
+
+    `states` is float64 (rows, sites), of 0 and 1. `terms` holds the linear terms, float64 (sites,),
+    and the padded adjacency: uint32 starts and neighbours, and float64 weights.
+    """
     linear, starts, neighbours, weights = terms
-    gap = linear[site]
-    at, end = np.uint64(starts[site]), np.uint64(starts[site + np.uint32(1)])
-    while at < end:
-        b, c, d = at + np.uint64(1), at + np.uint64(2), at + np.uint64(3)
-        left = weights[at] * state[row, neighbours[at]] + weights[b] * state[row, neighbours[b]]
-        right = weights[c] * state[row, neighbours[c]] + weights[d] * state[row, neighbours[d]]
-        gap += left + right
-        at += np.uint64(GROUP)
-    return _settle(state, row, site, gap, beta * gap < noise)
+    setting_energy = linear[site]
+    first = np.uint64(starts[site])
+    end = np.uint64(starts[site + np.uint32(1)])
+    while first < end:
+        second = first + np.uint64(1)
+        third = first + np.uint64(2)
+        fourth = first + np.uint64(3)
+        # Two separate sums halve the chain of additions that each step must wait for.
+        left = weights[first] * states[row, neighbours[first]]
+        left += weights[second] * states[row, neighbours[second]]
+        right = weights[third] * states[row, neighbours[third]]
+        right += weights[fourth] * states[row, neighbours[fourth]]
+        setting_energy += left + right
+        first += np.uint64(ROW_GROUP)
+    return _write_bit(states, row, site, setting_energy, beta * setting_energy < noise)
 
 
 @inlined(_nrt=False)
-def update_dense(terms: Any, state: Any, row: Any, site: Any, beta: float, noise: float) -> Any:
-    """The same from a full matrix, whose rows are padded to whole vectors like the states."""
+def update_dense(terms: Any, states: Any, row: Any, site: Any, beta: float, noise: float) -> Any:
+    """Like `update_sparse`, with the couplings as a float64 matrix (sites, padded sites)."""
     linear, matrix = terms
     width = matrix.shape[1]
-    weights, bits = np.int64(site) * width, np.int64(row) * width
-    pull = splat(0.0, LANES)
+    weights_at = np.int64(site) * width
+    bits_at = np.int64(row) * width
+    sums = splat(0.0, LANES)
     for at in range(0, width, LANES):
-        pull = fma(load(matrix, weights + at, LANES), load(state, bits + at, LANES), pull)
-    gap = linear[site] + total(pull)
-    return _settle(state, row, site, gap, beta * gap < noise)
+        sums = fma(load(matrix, weights_at + at, LANES), load(states, bits_at + at, LANES), sums)
+    setting_energy = linear[site] + total(sums)
+    return _write_bit(states, row, site, setting_energy, beta * setting_energy < noise)
 
 
 @inlined(_nrt=False)
-def _settle(state: Any, row: Any, site: Any, gap: float, up: bool) -> Any:
-    old, new = state[row, site], np.float64(up)
-    state[row, site] = new
-    return (new - old) * gap
+def _write_bit(states: Any, row: Any, site: Any, setting_energy: float, is_set: bool) -> Any:
+    old = states[row, site]
+    new = np.float64(is_set)
+    states[row, site] = new
+    return (new - old) * setting_energy
 
 
 @inlined(_nrt=False)
-def update_table(energies: Any, state: Any, row: Any, site: Any, beta: float, noise: float) -> Any:
-    """The same from a table of all energies, for states that are packed into one word."""
-    old, bit = state[row, 0], np.uint64(1) << site
-    clear = old & ~bit
-    up = beta * (energies[old | bit] - energies[clear]) < noise
-    new = clear | (np.uint64(up) << site)
-    state[row, 0] = new
+def update_table(energies: Any, states: Any, row: Any, site: Any, beta: float, noise: float) -> Any:
+    """Like `update_sparse`, from all 2**sites energies, for packed uint64 states (rows, 1)."""
+    old = states[row, 0]
+    bit = np.uint64(1) << site
+    cleared = old & ~bit
+    is_set = beta * (energies[old | bit] - energies[cleared]) < noise
+    new = cleared | (np.uint64(is_set) << site)
+    states[row, 0] = new
     return energies[new] - energies[old]
 
 
 @kernel(_nrt=False)
-def _draw_steps(buffers: Any, count: int, components: int, size: int) -> None:
-    """Choose the component, the site and the noise of the next `count` steps."""
-    generator, chosen, sites, noise, _ = buffers
+def draw_steps(buffers: Any, count: int, components: int, size: int) -> None:
+    """Fill `step_buffers` with the component, the site and the noise of the next `count` steps."""
+    generator, chosen_components, sites, noise, _ = buffers
     stream = load_stream(generator)
     for at in range(0, count, LANES):
+        # One uniform gives both: its whole part the component, and its fraction the site.
         place, stream = next_uniforms(stream)
         place *= components
         component = convert(place, np.int32)
         site = convert((place - convert(component, np.float64)) * size, np.int32)
-        store(chosen, at, view(component, np.uint32))
+        store(chosen_components, at, view(component, np.uint32))
         store(sites, at, view(site, np.uint32))
-        chance, stream = next_uniforms(stream)
-        store(noise, at, chance)
+        uniforms, stream = next_uniforms(stream)
+        store(noise, at, uniforms)
     store_stream(generator, stream)
-    # Apart from the generator, this loop is short enough for several turns to overlap.
+    # Kept apart from the generator, this loop is short enough for several turns to overlap.
     for at in range(0, count, LANES):
         store(noise, at, logit(load(noise, at, LANES)))
 
 
 @kernel(_nrt=False, fastmath={"reassoc", "contract"})
-def _add_blocks(values: Any, count: int, block: int, filled: int, sums: Any) -> None:
-    """Add `count` steps of both chains to the sums. The open block has `filled` steps so far."""
+def _add_traces(values: Any, count: int, trace_length: int, filled: int, sums: Any) -> None:
+    """Add `count` steps of both chains to `sums`. The open trace has `filled` steps so far.
+
+    Each half of `values` holds one chain's logarithms of the function, and is overwritten.
+    """
     for at in range(0, count, LANES):
         store(values, at, exp(load(values, at, LANES)))
         store(values, _HALF + at, exp(load(values, _HALF + at, LANES)))
-    first, second = values[:count], values[_HALF:]
-    both = squares = 0.0
+    first = values[:count]
+    second = values[_HALF:]
+    both = 0.0
+    squares = 0.0
     for step in range(count):
         both += first[step] + second[step]
         squares += (first[step] - second[step]) ** 2
-    if block > 1:
-        squares, difference = 0.0, sums[OPEN_BLOCK]
+    if trace_length > 1:
+        squares = 0.0
+        difference = sums[OPEN_DIFFERENCE]
         for step in range(count):
             difference += first[step] - second[step]
             filled += 1
-            if filled == block:
+            if filled == trace_length:
                 squares += difference**2
-                difference, filled = 0.0, 0
-        sums[OPEN_BLOCK] = difference
+                difference = 0.0
+                filled = 0
+        sums[OPEN_DIFFERENCE] = difference
     sums[TOTAL] += both
-    sums[SQUARES] += squares
+    sums[SQUARED_DIFFERENCES] += squares
 
 
 @kernel(_nrt=False)
-def relax_in_lanes(chances: Any, size: int, state: Any, steps: int, generator: Any) -> None:
-    """Take `steps` steps in each packed state, where `chances[site, state]` is P(bit set).
+def advance_tabulated(chances: Any, size: int, states: Any, steps: int, generator: Any) -> None:
+    """Take `steps` steps in each of the packed uint64 `states` (whole vectors of rows, 1).
 
-    With so little to a step, whole chains fit in vector lanes, each choosing its own sites.
+    `chances`, float64 (sites, 2**sites), is P(bit set) after an update. A step is then so small
+    that whole chains fit in the lanes of a vector, each choosing its own sites.
     """
     stream = load_stream(generator)
     for _ in range(steps):
-        for at in range(0, len(state), LANES):
+        for at in range(0, len(states), LANES):
             place, stream = next_uniforms(stream)
-            chance, stream = next_uniforms(stream)
+            uniforms, stream = next_uniforms(stream)
             site = convert(convert(place * size, np.int32), np.uint64)
             bit = 1 << site
-            raised = load(state, at, LANES) | bit
-            up = chance < gather(chances, (site << size) | raised)
-            store(state, at, where(up, raised, raised ^ bit))
+            with_bit = load(states, at, LANES) | bit
+            is_set = uniforms < gather(chances, (site << size) | with_bit)
+            store(states, at, where(is_set, with_bit, with_bit ^ bit))
     store_stream(generator, stream)
 
 
-def relax_kernel(update: Any) -> Any:
-    """A kernel that takes `steps` steps in each row, and keeps `energies` up to date."""
+def advance_kernel(update: Any) -> Any:
+    """Return a kernel that takes `steps` steps in each row of `states`, at that row's beta.
+
+    The rows must fill whole vectors. `energies`, float64 (rows,), is kept up to date.
+    """
 
     @kernel(_nrt=False)
-    def relax(
-        terms: Any, size: int, state: Any, betas: Any, energies: Any, steps: int, buffers: Any
+    def advance(
+        terms: Any, size: int, states: Any, betas: Any, energies: Any, steps: int, buffers: Any
     ) -> None:
         _, _, sites, noise, _ = buffers
-        for first in range(0, len(state), LANES):
+        for first_row in range(0, len(states), LANES):
             for done in range(0, steps * LANES, _BATCH):
                 count = min(_BATCH, steps * LANES - done)
-                _draw_steps(buffers, count, 1, size)
+                draw_steps(buffers, count, 1, size)
                 for step in range(count):
-                    at, row = np.uint64(step), np.uint64(first + (step & (LANES - 1)))
-                    energies[row] += update(terms, state, row, sites[at], betas[row], noise[at])
+                    # Unsigned indices spare numba's check for negative ones.
+                    at = np.uint64(step)
+                    row = np.uint64(first_row + (step & (LANES - 1)))
+                    energies[row] += update(terms, states, row, sites[at], betas[row], noise[at])
 
-    return relax
+    return advance
 
 
 def trace_kernel(update: Any) -> Any:
-    """A kernel that takes `steps` steps in each of two product chains, and sums an observable.
+    """Return a kernel that takes `steps` steps in each of two product chains, and sums a function.
 
-    The first chain is the first half of the rows of `state`, a row for each component. The
-    observable's logarithm, held in `logs`, changes by `slopes` times a component's energy.
+    `states` has a row for each component of the first chain, and then those of the second. `betas`
+    and `exponents` are float64 (components,). `log_values`, float64 (2,), is the logarithm of the
+    function in each chain. The kernel changes `states`, `log_values` and the three `sums`.
     """
 
     @kernel(_nrt=False)
     def trace(
         terms: Any,
         size: int,
-        state: Any,
+        states: Any,
         betas: Any,
-        slopes: Any,
-        logs: Any,
+        exponents: Any,
+        log_values: Any,
         steps: int,
-        block: int,
+        trace_length: int,
         filled: int,
         sums: Any,
         buffers: Any,
     ) -> None:
         _, components, sites, noise, values = buffers
-        first, second, other = logs[0], logs[1], np.uint64(len(betas))
+        first = log_values[0]
+        second = log_values[1]
+        second_rows = np.uint64(len(betas))
         for done in range(0, steps, _HALF):
             count = min(_HALF, steps - done)
-            _draw_steps(buffers, 2 * count, len(betas), size)
+            draw_steps(buffers, 2 * count, len(betas), size)
             for step in range(count):
-                a, b = np.uint64(2 * step), np.uint64(2 * step + 1)
-                i, j = np.uint64(components[a]), np.uint64(components[b])
-                first += slopes[i] * update(terms, state, i, sites[a], betas[i], noise[a])
-                second += slopes[j] * update(terms, state, other + j, sites[b], betas[j], noise[b])
-                values[np.uint64(step)], values[np.uint64(_HALF + step)] = first, second
-            _add_blocks(values, count, block, (filled + done) % block, sums)
-        logs[0], logs[1] = first, second
+                even = np.uint64(2 * step)
+                odd = np.uint64(2 * step + 1)
+                i = np.uint64(components[even])
+                j = np.uint64(components[odd])
+                change = update(terms, states, i, sites[even], betas[i], noise[even])
+                first += exponents[i] * change
+                change = update(terms, states, second_rows + j, sites[odd], betas[j], noise[odd])
+                second += exponents[j] * change
+                values[np.uint64(step)] = first
+                values[np.uint64(_HALF + step)] = second
+            _add_traces(values, count, trace_length, (filled + done) % trace_length, sums)
+        log_values[0] = first
+        log_values[1] = second
 
     return trace

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from spinmill.adaptive.chains import Chain, ChainPair
-from spinmill.adaptive.estimators import Estimate, PairedProduct
-from spinmill.adaptive.kolmogorov import Baseline, median_runs
-from spinmill.adaptive.planning import HOPELESS, Plan, Planner
+from spinmill.adaptive.chains import GlauberChain
+from spinmill.adaptive.sampling import ChainPair
+from spinmill.adaptive.estimators import CountedEstimate
+from spinmill.adaptive.planning import UNREACHABLE_STEPS, CertificatePlan, CertificatePlanner
 from spinmill.errors import Error, positive, whole_number
 from spinmill.model.model import Model
 from spinmill.results import Details, LogZ, Status
@@ -53,7 +53,8 @@ def _method(name: str, summary: str) -> Callable[..., LogZ]:
         relaxation_time: float | None = None,
     ) -> LogZ:
         _check(model, epsilon, delta, relaxation_time)
-        budget, threads = min(whole_number("max_steps", max_steps), HOPELESS), thread_count(threads)
+        budget = min(whole_number("max_steps", max_steps), UNREACHABLE_STEPS)
+        threads = thread_count(threads)
         seconds = None if seconds is None else positive("seconds", seconds)
         details: Details = {"epsilon": float(epsilon), "delta": float(delta)}
         spins = model.to_spin()
@@ -61,7 +62,7 @@ def _method(name: str, summary: str) -> Callable[..., LogZ]:
             value = model.size * math.log(2) - beta * model.offset
             details |= {"bound": "none", "steps": 0}
             return LogZ(value, value, value, "exact", name, "all states weigh the same", details)
-        planner = Planner(model if beta > 0 else model.scaled(-1), epsilon, delta, relaxation_time)
+        planner = CertificatePlanner(model if beta > 0 else model.scaled(-1), epsilon, delta, relaxation_time)
         if seconds is not None:
             budget = min(budget, seconds * _steps_per_second(planner.chain))
         plan = planner.plan(name, abs(beta), budget)
@@ -70,7 +71,7 @@ def _method(name: str, summary: str) -> Callable[..., LogZ]:
             raise Error(_refusal(planner, name, beta, plan.steps, budget, limit))
         _check_rounding(beta * spins.offset, epsilon)
         with Work(f"{name}, about {plan.steps:.1e} steps", plan.steps, threads) as work:
-            estimate = _run(plan, delta, budget, rng, work)
+            estimate = plan.run(rng, work, budget)
         return _result(name, estimate, plan, details)
 
     log_z.__name__ = log_z.__qualname__ = name
@@ -103,7 +104,7 @@ def _check_rounding(shift: float, epsilon: float) -> None:
         )
 
 
-def _steps_per_second(chain: Chain) -> float:
+def _steps_per_second(chain: GlauberChain) -> float:
     with Work("timing", 2 * _PILOT_STEPS) as work:
         pair = ChainPair(chain, np.zeros(1), np.zeros(1), np.random.default_rng(0), work)
         pair.burn_in(1)
@@ -113,7 +114,7 @@ def _steps_per_second(chain: Chain) -> float:
 
 
 def _refusal(
-    planner: Planner, method: str, beta: float, steps: float, budget: float, limit: str
+    planner: CertificatePlanner, method: str, beta: float, steps: float, budget: float, limit: str
 ) -> str:
     allowed = f"the {budget:.2g} that {limit} allows"
     bound = planner.bound(abs(beta), abs(beta))
@@ -121,7 +122,7 @@ def _refusal(
         cause = f"no rigorous bound proves that its chain mixes in fewer steps than {allowed}"
         remedy = "Lower beta, pass a relaxation_time of your own,"
     else:
-        cost = f"about {steps:.1e}" if steps < HOPELESS else "far more"
+        cost = f"about {steps:.1e}" if steps < UNREACHABLE_STEPS else "far more"
         cause = f"it would take {cost} steps, beyond {allowed}"
         remedy = f"Raise {limit} or epsilon, lower beta,"
     largest = planner.largest_beta(method, abs(beta), budget)
@@ -134,14 +135,7 @@ def _refusal(
     )
 
 
-def _run(plan: Plan, delta: float, budget: float, rng: np.random.Generator, work: Work) -> Estimate:
-    if isinstance(plan.estimator, PairedProduct):
-        return plan.estimator.run(rng, work, budget, plan.shares)
-    assert isinstance(plan.estimator, Baseline)
-    return plan.estimator.median(median_runs(delta), rng, work, budget)
-
-
-def _result(method: str, estimate: Estimate, plan: Plan, details: Details) -> LogZ:
+def _result(method: str, estimate: CountedEstimate, plan: CertificatePlan, details: Details) -> LogZ:
     names = " and ".join(dict.fromkeys(bound.name for bound in plan.bounds))
     promise = f"epsilon {details['epsilon']:g}, delta {details['delta']:g}"
     status: Status = "conditional" if names == "user" else "certified"

@@ -1,4 +1,4 @@
-"""Cooling schedules by the tootsie-pop algorithm, in Kolmogorov's form TPA(k, d)."""
+"""Cooling schedules by the tootsie-pop algorithm, in Kolmogorov's form TPA(k, d) (Theorem 1.1)."""
 
 import math
 from dataclasses import dataclass
@@ -6,17 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinmill.adaptive.chains import Chain, Floats, FreshChains, Relaxation
+from spinmill.adaptive.chains import Floats, GlauberChain, RelaxationTimes
+from spinmill.adaptive.sampling import FreshChains
 from spinmill.work import Work
 
-THINNING = 64  # d
-IMPRECISION = 0.1  # kappa: the chance that any approximate draw differs from an exact one
-# Kolmogorov's constant for d = 64 and a relative variance of 0.24.
-_DENSITY = 1.539 / (2 * math.log(1.24))
+THINNING = 64  # d, as in the paper's Section 2
+# Kolmogorov's kappa, as the authors' code sets it: the chance that any of the draws from chains
+# differs from an exact draw.
+COUPLING_FAILURE = 0.1
+# k / (d log H_max), from Kolmogorov's constant 1.539 for d = 64 and a relative variance of 0.24.
+POINT_DENSITY = 1.539 / (2 * math.log(1.24))
 
 
-class Schedule(NamedTuple):
-    """Inverse temperatures with both ends, the steps executed, and the steps that were needed."""
+class CoolingSchedule(NamedTuple):
+    """Inverse temperatures, the steps executed to find them, and the steps that were needed."""
 
     betas: Floats
     steps: int
@@ -24,18 +27,19 @@ class Schedule(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tpa:
-    """TPA from 0 to `beta`, on the energy H - low + unit, which must stay away from 0."""
+class TpaInputs:
+    """TPA cools from 0 to `beta`. Its energy is H - H_min + `unit`, which stays away from 0."""
 
-    chain: Chain
-    relaxation: Relaxation
+    chain: GlauberChain
+    relaxation: RelaxationTimes
     beta: float
     unit: float = 1.0
 
     @property
     def runs(self) -> int:
         """k."""
-        return max(1, math.ceil(THINNING * _DENSITY * math.log1p(self.chain.width / self.unit)))
+        log_h_max = math.log1p(self.chain.width / self.unit)
+        return max(1, math.ceil(THINNING * POINT_DENSITY * log_h_max))
 
     @property
     def log_ratio_bound(self) -> float:
@@ -47,26 +51,34 @@ class Tpa:
         """An upper bound on the expected number of draws."""
         return self.runs * (self.log_ratio_bound + 1)
 
-    def points(
-        self, rng: np.random.Generator, work: Work, distance: float | None = None
-    ) -> Schedule:
-        """The pooled points of all runs, from draws within a total variation `distance`."""
-        chain, draws = self.chain, FreshChains(self.chain, rng, work)
-        distance = distance or IMPRECISION / self.most_draws
-        betas, points, needed = np.zeros(self.runs), [], 0
-        while len(betas):
-            steps = chain.mixing_steps(self.relaxation, betas, distance)
-            needed += int(steps.sum())
-            energies = draws.energies(betas, int(steps.max())) - chain.low + self.unit
-            betas = betas + rng.exponential(size=len(betas)) / energies
-            betas = betas[betas < self.beta]
-            points.append(betas)
-        return Schedule(np.sort(np.concatenate(points)), draws.steps, needed)
 
-    def schedule(
-        self, rng: np.random.Generator, work: Work, distance: float | None = None
-    ) -> Schedule:
-        """Every d-th point from a random offset, between 0 and beta."""
-        pooled = self.points(rng, work, distance)
-        kept = pooled.betas[rng.integers(THINNING) :: THINNING]
-        return pooled._replace(betas=np.concatenate([[0.0], kept, [self.beta]]))
+def tpa_points(
+    inputs: TpaInputs, rng: np.random.Generator, work: Work, distance: float | None = None
+) -> CoolingSchedule:
+    """Run Huber and Schott's TPA k times (the paper's Algorithm 3), and pool the points in order.
+
+    Each draw is within a total variation `distance` of an exact one.
+    """
+    chain = inputs.chain
+    draws = FreshChains(chain, rng, work)
+    distance = distance or COUPLING_FAILURE / inputs.most_draws
+    betas = np.zeros(inputs.runs)
+    points = []
+    steps_needed = 0
+    while len(betas):
+        steps = chain.mixing_steps(inputs.relaxation, betas, distance)
+        steps_needed += int(steps.sum())
+        energies = draws.energies(betas, int(steps.max())) - chain.low + inputs.unit
+        betas = betas + rng.exponential(size=len(betas)) / energies
+        betas = betas[betas < inputs.beta]
+        points.append(betas)
+    return CoolingSchedule(np.sort(np.concatenate(points)), draws.steps, steps_needed)
+
+
+def tpa_schedule(
+    inputs: TpaInputs, rng: np.random.Generator, work: Work, distance: float | None = None
+) -> CoolingSchedule:
+    """TPA(k, d) (the paper's Algorithm 4): every d-th pooled point, with 0 and beta at the ends."""
+    pooled = tpa_points(inputs, rng, work, distance)
+    kept = pooled.betas[rng.integers(THINNING) :: THINNING]
+    return pooled._replace(betas=np.concatenate([[0.0], kept, [inputs.beta]]))

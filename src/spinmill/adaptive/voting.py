@@ -1,11 +1,11 @@
-"""The logical voting model of De Sa, Zhang, Olukotun and Re, which is not pairwise."""
+"""The logical voting model of the paper's Section 3 (from De Sa and others), which is not pairwise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from spinmill.adaptive.chains import Chain, Floats, table_chain
+from spinmill.adaptive.chains import GlauberChain, Floats, table_chain
 from spinmill.errors import Error
 
 _MOST_VOTERS = 10  # on each side; the chain holds a table of all energies
@@ -35,14 +35,15 @@ class VotingModel:
         return 2 * len(self.true_weights) + 1
 
     def energies(self) -> Floats:
-        """The energy of every state. From the lowest bit up, an index holds Q, then T, then F."""
+        """Return every state's energy. From its lowest bit up, an index holds Q, T and then F."""
         bits = (np.arange(1 << self.size)[:, None] >> np.arange(self.size)) & 1
         true, false = np.split(bits[:, 1:], 2, axis=1)
         vote = (2 * bits[:, 0] - 1) * (true.max(axis=1) - false.max(axis=1))
         voters = bits[:, 1:] @ np.array([*self.true_weights, *self.false_weights], float)
         return self.weight * vote + voters
 
-    def chain(self) -> Chain:
+    def chain(self) -> GlauberChain:
+        """Return the model's Glauber chain."""
         return table_chain(self.energies())
 
     def hierarchy_bound(self, betas: Floats) -> Floats:
