@@ -7,15 +7,15 @@ from scipy import special, stats
 from spinmill.adaptive import chains as _chains
 from spinmill.adaptive import glauber as _glauber
 from spinmill.adaptive import noise as _noise
-from spinmill.adaptive.chains import ChainPair, FreshChains
-from spinmill.adaptive.estimators import PairedProduct
-from spinmill.adaptive.kolmogorov import Baseline
-from spinmill.adaptive.tpa import Tpa
+from spinmill.adaptive.sampling import ChainPair, FreshChains
+from spinmill.adaptive.estimators import ESTIMATORS
+from spinmill.adaptive.kolmogorov import Baseline, kolmogorov_estimator
+from spinmill.adaptive.tpa import TpaInputs, tpa_schedule
 from spinmill.model.generators import ferromagnet
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.vectors import load, store
 from tests import oracles
-from tests.adaptive.spectra import FIG_2A, WORK, chain_of, energies_of, transitions
+from tests.adaptive.plain import FIG_2A, WORK, chain_of, energies_of, function_along_chains, transition_matrix
 
 LAYOUTS = ["table", "sparse", "dense"]
 
@@ -68,7 +68,7 @@ def test_a_few_steps_follow_the_reversible_random_site_matrix(layout, betas):
     chain, energies = chain_of(model, layout), energies_of(model)
     drawn = FreshChains(chain, np.random.default_rng(1), WORK).energies(np.tile(betas, 30_000), 6)
     for start, beta in enumerate(betas):
-        matrix = transitions(energies, beta)
+        matrix = transition_matrix(energies, beta)
         flow = special.softmax(-beta * energies)[:, None] * matrix
         np.testing.assert_allclose(flow, flow.T, atol=1e-15)
         law = np.linalg.matrix_power(matrix, 6)[0]
@@ -83,35 +83,16 @@ def test_voting_chain_has_the_exact_energy_law():
     assert energy_law_p(drawn, energies, special.softmax(-0.8 * energies)) > oracles.SIGNIFICANCE
 
 
-def plain_blocks(model, betas, slopes, anchor, rng, steps):
-    """The observable along both chains, a step at a time, from the kernel's random choices."""
-    buffers, spins = _glauber.scratch(rng), -np.ones((2, len(betas), model.size), np.int8)
-    values = []
-    for done in range(0, 2 * steps, 512):
-        count = min(512, 2 * steps - done)
-        _glauber._draw_steps(buffers, count, len(betas), model.size)
-        for step, (component, site, noise) in enumerate(zip(*buffers[1:4], strict=True)):
-            if step < count:
-                pair = np.tile(spins[step % 2, component], (2, 1))
-                pair[:, site] = 1, -1
-                up, down = model.energy(pair)
-                spins[step % 2, component, site] = (
-                    1 if betas[component] * (up - down) < noise else -1
-                )
-                values.append(np.exp(slopes @ (model.energy(spins[step % 2]) - anchor)))
-    return np.reshape(values, (steps, 2))
-
-
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize(("block", "sign"), [(1, 1), (7, -1), (300, 1)])
 def test_pair_of_product_chains_matches_its_plain_twin(layout, block, sign):
     model = oracles.random_model(10, 4, density=0.5)
     chain, blocks = chain_of(model, layout), 602 // block
-    betas, slopes = np.array([0.1, 0.4, 0.9]), sign * np.array([0.01, 0.03, 0.02])
+    betas, exponents = np.array([0.1, 0.4, 0.9]), sign * np.array([0.01, 0.03, 0.02])
     anchor = chain.offset + (chain.high if sign > 0 else chain.low)
-    values = plain_blocks(model, betas, slopes, anchor, np.random.default_rng(5), blocks * block)
+    values = function_along_chains(model, betas, exponents, anchor, np.random.default_rng(5), blocks * block)
     first, second = values.reshape(blocks, block, 2).mean(axis=1).T
-    moments = ChainPair(chain, betas, slopes, np.random.default_rng(5), WORK).extend(blocks, block)
+    moments = ChainPair(chain, betas, exponents, np.random.default_rng(5), WORK).extend(blocks, block)
     assert moments == pytest.approx((values.mean(), np.mean((first - second) ** 2) / 2), rel=1e-11)
 
 
@@ -121,14 +102,14 @@ def test_blocks_and_energies_carry_over_between_compiled_calls(monkeypatch):
         return ChainPair(chain, np.array([0.5]), np.array([0.1]), rng, WORK).extend(100, 37)
 
     whole = moments()
-    monkeypatch.setattr(_chains, "_CALL_TERMS", 16 * 512)
+    monkeypatch.setattr(_chains, "MULTIPLICATIONS_PER_CALL", 16 * 512)
     assert moments() == pytest.approx(whole, rel=1e-11)
 
 
 def test_two_chains_choose_components_and_sites_uniformly_and_independently():
-    buffers, counts = _glauber.scratch(np.random.default_rng(6)), np.zeros(15 * 15)
+    buffers, counts = _glauber.step_buffers(np.random.default_rng(6)), np.zeros(15 * 15)
     for _ in range(200):
-        _glauber._draw_steps(buffers, 512, 3, 5)
+        _glauber.draw_steps(buffers, 512, 3, 5)
         places = buffers[1].astype(int) * 5 + buffers[2]
         counts += np.bincount(places[0::2] * 15 + places[1::2], minlength=len(counts))
     assert stats.chisquare(counts).pvalue > oracles.SIGNIFICANCE
@@ -144,14 +125,14 @@ def counted_update(terms, state, row, site, beta, noise):
 def test_reported_steps_equal_a_counter_inside_the_kernel():
     counter, chain = np.zeros(1, np.int64), FIG_2A.chain()
     chain = replace(chain, update=counted_update, terms=(chain.terms, counter))
-    tpa, rng = Tpa(chain, FIG_2A.hierarchy_bound, 0.1), np.random.default_rng(0)
-    schedule = tpa.schedule(rng, WORK)
+    tpa, rng = TpaInputs(chain, FIG_2A.hierarchy_bound, 0.1), np.random.default_rng(0)
+    schedule = tpa_schedule(tpa, rng, WORK)
     steps = schedule.steps
     assert counter[0] == steps
-    for superchain in (False, True):
-        estimator = PairedProduct(
-            chain, tpa.relaxation, schedule.betas, 0.1, 0.25, superchain, True
+    for algorithm in ESTIMATORS.values():
+        estimator = algorithm(
+            chain, tpa.relaxation, schedule.betas, 0.1, 0.25, trace_averaging=True
         )
         steps += estimator.run(rng, WORK).steps
         assert counter[0] == steps
-    assert Baseline(tpa, 0.2).median(3, rng, WORK).steps == counter[0] - steps
+    assert kolmogorov_estimator(Baseline(tpa, 0.2), 3, rng, WORK).steps == counter[0] - steps

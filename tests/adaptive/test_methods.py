@@ -4,16 +4,26 @@ import re
 import numpy as np
 import pytest
 
+import spinmill
 from spinmill.adaptive import planning as _planning
-from spinmill.adaptive.methods import kolmogorov, parallel, superchain
+from spinmill.adaptive.options import Kolmogorov, ParallelTraceGibbs, SuperChainTraceGibbs
 from spinmill.errors import Error
-from spinmill.exact import solve
 from spinmill.model.formats.loading import load
 from spinmill.model.generators import ferromagnet, sherrington_kirkpatrick
 from spinmill.model.model import Model
 from tests import oracles
 
-METHODS = [parallel, superchain, kolmogorov]
+
+def with_keywords(declaration):
+    def run(model, beta, rng, threads=1, **options):
+        return declaration(**options).log_z(model, beta, rng, threads)
+
+    run.__name__ = declaration.name
+    return run
+
+
+parallel = with_keywords(ParallelTraceGibbs)
+METHODS = [parallel, with_keywords(SuperChainTraceGibbs), with_keywords(Kolmogorov)]
 QUICK = {"epsilon": 0.3, "delta": 0.3}
 EDGE_CASES = {
     "one spin": (Model([1.0]), 1.0),
@@ -105,7 +115,7 @@ def test_own_bound_makes_the_result_conditional(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_budget_that_runs_out_gives_no_certificate(method, monkeypatch):
-    monkeypatch.setattr(_planning, "_SAFETY", 0.1)
+    monkeypatch.setattr(_planning, "_PREDICTION_MARGIN", 0.1)
     model, options = ferromagnet(3), {"epsilon": 0.1, "delta": 0.35}
     budget = method(model, 0.6, rng(), **options).details["steps"] // 2
     result, threaded = (
@@ -173,7 +183,7 @@ def test_bad_options_are_named(option):
 def test_lattice_of_side_ten_is_certified():
     result = parallel(ferromagnet(10), 0.2, rng())
     assert result.status == "certified"
-    assert result.low < solve.log_z(ferromagnet(10), 0.2, rng()).log_z < result.high
+    assert result.low < spinmill.log_z(ferromagnet(10), 0.2, "exact").log_z < result.high
 
 
 @pytest.mark.statistical

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from spinmill.costs.adaptive import LARGEST_DENSE_EIGENPROBLEM
 from spinmill.errors import finite
+from spinmill.model.conversion import as_model
 from spinmill.model.model import Model, coupling_matrix
 
 # The bounds can be tight, so each keeps a margin far above the rounding errors of float64.
@@ -46,14 +47,14 @@ class RelaxationBound(NamedTuple):
     steps: float
 
 
-def relaxation_bound(model: Model, beta: float) -> RelaxationBound:
+def relaxation_bound(model: Model | Any, beta: float) -> RelaxationBound:
     """Return the best known upper bound on the relaxation time of the model's Glauber chain.
 
     A step of the chain is a heat-bath update of a uniformly random site.
 
     Parameters
     ----------
-    model : Model
+    model : Model, or a binary quadratic model of dimod or OpenJij
         The model.
     beta : float
         The inverse temperature.
@@ -71,6 +72,7 @@ def relaxation_bound(model: Model, beta: float) -> RelaxationBound:
     >>> bound.name, round(bound.steps, 2)
     ('dobrushin', 3.72)
     """
+    model = as_model(model)
     beta = finite("beta", beta)
     if beta < 0:
         model = model.scaled(-1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
-from spinmill.options import Limits, MethodOptions, Positive, Probability, keywords_of
+from spinmill.options import Limits, MethodOptions, Positive, Probability
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _RelativeErrorOptions(MethodOptions):
+class RelativeErrorOptions(MethodOptions):
     """The options that the three estimators share."""
 
     seconds: Positive | None = None
@@ -24,9 +24,14 @@ class _RelativeErrorOptions(MethodOptions):
     max_steps: Annotated[float, Limits(minimum=1)] = 1e11
     relaxation_time: Annotated[float, Limits(minimum=1)] | None = None
 
+    def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
+        from spinmill.adaptive.methods import log_z
+
+        return log_z(self, model, beta, rng, threads)
+
 
 @dataclass(frozen=True, kw_only=True)
-class ParallelTraceGibbs(_RelativeErrorOptions):
+class ParallelTraceGibbs(RelativeErrorOptions):
     """Certified log Z (Haddadan et al.), with each factor of the paired product on its own.
 
     The estimate is within log(1 + epsilon) of log Z with probability at least 1 - delta.
@@ -59,14 +64,9 @@ class ParallelTraceGibbs(_RelativeErrorOptions):
     label = "Parallel"
     runs_by_default = True
 
-    def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
-        from spinmill.adaptive import methods
-
-        return methods.parallel(model, beta, rng, threads=threads, **keywords_of(self, "log_z"))
-
 
 @dataclass(frozen=True, kw_only=True)
-class SuperChainTraceGibbs(_RelativeErrorOptions):
+class SuperChainTraceGibbs(RelativeErrorOptions):
     """Certified log Z (Haddadan et al.), with all factors on two product chains.
 
     The estimate is within log(1 + epsilon) of log Z with probability at least 1 - delta.
@@ -99,14 +99,9 @@ class SuperChainTraceGibbs(_RelativeErrorOptions):
     label = "SuperChain"
     runs_by_default = True
 
-    def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
-        from spinmill.adaptive import methods
-
-        return methods.superchain(model, beta, rng, threads=threads, **keywords_of(self, "log_z"))
-
 
 @dataclass(frozen=True, kw_only=True)
-class Kolmogorov(_RelativeErrorOptions):
+class Kolmogorov(RelativeErrorOptions):
     """Certified log Z by Kolmogorov's estimator, as the median of independent runs.
 
     The estimate is within log(1 + epsilon) of log Z with probability at least 1 - delta.
@@ -138,8 +133,3 @@ class Kolmogorov(_RelativeErrorOptions):
     name = "kolmogorov"
     label = "Kolmogorov"
     runs_by_default = True
-
-    def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
-        from spinmill.adaptive import methods
-
-        return methods.kolmogorov(model, beta, rng, threads=threads, **keywords_of(self, "log_z"))

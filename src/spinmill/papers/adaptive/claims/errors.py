@@ -46,7 +46,8 @@ def _error_ratios(run: xr.Dataset) -> tuple[float, list[Interval]]:
 
 
 def guarantees(runs: Runs) -> Iterator[Claim]:
-    spike, settings = runs["spike"]["error"], runs.parameters("spike")
+    spike = runs["spike"]["error"]
+    settings = runs.parameters("spike")
     misses = (abs(spike) > settings["epsilon"]).sum("repeat")
     printed, mended = (int(misses.sel(mode=mode)) for mode in ("paper", "certified"))
     count = spike.sizes["repeat"]
@@ -63,10 +64,12 @@ def guarantees(runs: Runs) -> Iterator[Claim]:
         "at the edge of the range, as here and not in the paper's experiments. We did not have the "
         "appendix, which holds the proof.",
     )
-    errors, delta = runs["certified"]["error"], runs.parameters("certified")["delta"]
+    errors = runs["certified"]["error"]
+    delta = runs.parameters("certified")["delta"]
     errors = errors.sel(estimator=["parallel", "superchain"])
     share = abs(errors) / np.log1p(errors["epsilon"])
-    missed, count = (share > 1).sum("repeat").values.ravel(), errors.sizes["repeat"]
+    missed = (share > 1).sum("repeat").values.ravel()
+    count = errors.sizes["repeat"]
     yield Claim(
         "Section 2.2",
         "Both estimators (with the errata mended) give Z to a relative ε with probability 1 - δ",

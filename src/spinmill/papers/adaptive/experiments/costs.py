@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spinmill.adaptive.kolmogorov import Baseline
+from spinmill.adaptive.kolmogorov import Baseline, kolmogorov_estimator, paired_product_estimator
+from spinmill.adaptive.tpa import tpa_schedule
 from spinmill.adaptive.voting import VotingModel
 from spinmill.papers.adaptive.experiments.problems import (
     ADAPTIVE,
-    problem,
-    steps_taken,
+    configured_problem,
+    without_progress_bar,
     voting_problem,
 )
 
@@ -23,18 +24,22 @@ def adaptive(
     rng: np.random.Generator, model: str, models: Setups, epsilons: Sequence[float], delta: float
 ) -> xr.Dataset:
     """Both adaptive estimators at each epsilon, on one schedule."""
-    setup, target = models[model], problem(models[model])
+    setup = models[model]
+    target = configured_problem(models[model])
     averaging = ["trace", "none"]
     values = np.full((len(_MEASURES), len(ADAPTIVE), len(averaging), len(epsilons)), np.nan)
-    with steps_taken() as work:
-        schedule = target.tpa.schedule(rng, work)
+    with without_progress_bar() as work:
+        schedule = tpa_schedule(target.tpa, rng, work)
         for method, untraced, column in np.ndindex(values.shape[1:]):
             epsilon = epsilons[column]
-            if epsilon < setup.get("least_epsilon", 0) or untraced > setup.get("untraced", False):
+            if epsilon < setup.get("least_epsilon", 0):
                 continue
-            run = target.estimator(
-                ADAPTIVE[method], schedule.betas, epsilon, delta, not untraced
-            ).run(rng, work)
+            if untraced and not setup.get("untraced", False):
+                continue
+            estimator = target.estimator(
+                ADAPTIVE[method], schedule.betas, epsilon, delta, trace_averaging=not untraced
+            )
+            run = estimator.run(rng, work)
             values[:, method, untraced, column] = (
                 schedule.paper_steps + run.paper_steps,
                 schedule.steps + run.steps,
@@ -58,16 +63,17 @@ def baseline(
 
     All the schedules are drawn. The estimator is run on the first, if epsilon is large enough.
     """
-    target = problem(models[model])
+    target = configured_problem(models[model])
     estimator = Baseline(target.tpa, epsilon)
     values = np.full((len(_MEASURES), schedules), np.nan)
-    with steps_taken() as work:
-        for index in range(schedules if epsilon >= models[model].get("least_epsilon", 0) else 0):
+    is_on_curve = epsilon >= models[model].get("least_epsilon", 0)
+    with without_progress_bar() as work:
+        for index in range(schedules if is_on_curve else 0):
             schedule = estimator.schedule(rng, work)
             draws = estimator.tuples * estimator.draw_steps(schedule.betas).sum()
             values[0, index] = schedule.paper_steps + draws
             if index == 0 and epsilon >= least_run_epsilon:
-                log_z, steps = estimator.run(schedule.betas, estimator.tuples, rng, work)
+                log_z, steps = paired_product_estimator(estimator, schedule.betas, estimator.tuples, rng, work)
                 values[1:, index] = schedule.steps + steps, log_z - target.log_z
     return _measures(values, {"repeat": list(range(schedules))})
 
@@ -83,15 +89,16 @@ def random_voting(
     """All three estimators on a voting model with uniform weights, signed as in Fig 2a."""
     weight, *weights = np.random.default_rng(model_seed).random(2 * voters + 1).tolist()
     model = VotingModel(weight, weights[:voters], [-each for each in weights[voters:]])
-    target, rows = voting_problem(model, beta), []
-    with steps_taken() as work:
-        schedule = target.tpa.schedule(rng, work)
+    target = voting_problem(model, beta)
+    rows = []
+    with without_progress_bar() as work:
+        schedule = tpa_schedule(target.tpa, rng, work)
         for method in ADAPTIVE:
             run = target.estimator(method, schedule.betas, epsilon, delta).run(rng, work)
             rows.append(
                 (schedule.paper_steps + run.paper_steps, schedule.steps + run.steps, run.log_z)
             )
-        run = Baseline(target.tpa, epsilon).median(1, rng, work)
+        run = kolmogorov_estimator(Baseline(target.tpa, epsilon), 1, rng, work)
         rows.append((run.paper_steps, run.steps, run.log_z))
     values = (np.array(rows) - [0, 0, target.log_z]).T
     return _measures(values, {"estimator": [*ADAPTIVE, "kolmogorov"]}).assign(

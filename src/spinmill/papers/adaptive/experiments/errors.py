@@ -8,20 +8,22 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp, softmax
 
-from spinmill.adaptive.chains import Chain, ChainPair, Floats, FreshChains, table_chain
+from spinmill.adaptive.chains import GlauberChain, Floats, table_chain
 from spinmill.adaptive.kolmogorov import Baseline
-from spinmill.adaptive.mean import MeanEstimate, StoppingRule
-from spinmill.adaptive.methods import kolmogorov, parallel, superchain
-from spinmill.exact.solve import log_z
+from spinmill.adaptive.mean import StoppingRule, rel_mean_est
+from spinmill.adaptive.options import Kolmogorov, ParallelTraceGibbs, SuperChainTraceGibbs
+from spinmill.adaptive.sampling import ChainPair, FreshChains
+from spinmill.adaptive.tpa import tpa_schedule
+from spinmill.api.calls import log_z
 from spinmill.model.model import Model
-from spinmill.papers.adaptive.experiments.problems import ADAPTIVE, Problem, problem, steps_taken
+from spinmill.papers.adaptive.experiments.problems import ADAPTIVE, GibbsProblem, configured_problem, without_progress_bar
 from spinmill.work import Work
 
 
 class ExactDraws(FreshChains):
     """Draws from the stationary law of a tabulated chain, all at one beta, that take no steps."""
 
-    def __init__(self, chain: Chain, rng: np.random.Generator, work: Work) -> None:
+    def __init__(self, chain: GlauberChain, rng: np.random.Generator, work: Work) -> None:
         super().__init__(chain, rng, work)
         self._rng = rng
 
@@ -43,10 +45,11 @@ def precision(
 
     `exact_draws` gives the baseline the draws that its chains stand in for, at much less cost.
     """
-    target, errors = problem(setup), []
-    with steps_taken() as work:
+    target = configured_problem(setup)
+    errors = []
+    with without_progress_bar() as work:
         for _ in range(runs):
-            betas = target.tpa.schedule(rng, work).betas
+            betas = tpa_schedule(target.tpa, rng, work).betas
             estimators = [target.estimator(method, betas, epsilon, delta) for method in ADAPTIVE]
             values = [estimator.run(rng, work).log_z for estimator in estimators]
             values += baselines(target, epsilon, rng, work, exact_draws)
@@ -56,14 +59,16 @@ def precision(
 
 
 def baselines(
-    target: Problem, epsilon: float, rng: np.random.Generator, work: Work, exact_draws: bool
+    target: GibbsProblem, epsilon: float, rng: np.random.Generator, work: Work, exact_draws: bool
 ) -> list[float]:
     """log Z from the same draws: by a ratio of means, and by the authors' mean of ratios."""
     estimator = Baseline(target.tpa, epsilon)
     betas = estimator.schedule(rng, work).betas
     draws = (ExactDraws if exact_draws else FreshChains)(target.chain, rng, work)
     log_f, log_g = estimator.log_products(betas, estimator.tuples, draws)
-    ratios = logsumexp(log_f) - logsumexp(log_g), math.log(len(log_f)) - logsumexp(log_g - log_f)
+    ratio_of_means = logsumexp(log_f) - logsumexp(log_g)
+    mean_of_ratios = math.log(len(log_f)) - logsumexp(log_g - log_f)
+    ratios = (ratio_of_means, mean_of_ratios)
     return [target.chain.log_z(target.beta, float(ratio)) for ratio in ratios]
 
 
@@ -71,15 +76,14 @@ def certified(
     rng: np.random.Generator, epsilon: float, instance: Model, beta: float, delta: float, runs: int
 ) -> xr.Dataset:
     """Errors in log Z of the certified methods, called as a user would."""
-    exact, methods = log_z(instance, beta, rng).log_z, (parallel, superchain, kolmogorov)
+    exact = log_z(instance, beta, "exact", threads=1).log_z
+    kinds = (ParallelTraceGibbs, SuperChainTraceGibbs, Kolmogorov)
+    methods = [kind(epsilon=epsilon, delta=delta) for kind in kinds]
     errors = [
-        [
-            method(instance, beta, rng, epsilon=epsilon, delta=delta).log_z - exact
-            for method in methods
-        ]
+        [method.log_z(instance, beta, rng, threads=1).log_z - exact for method in methods]
         for _ in range(runs)
     ]
-    names = [method.__name__ for method in methods]
+    names = [method.name for method in methods]
     return xr.Dataset({"error": (("repeat", "estimator"), errors)}, {"estimator": names})
 
 
@@ -92,13 +96,22 @@ def spike(
     """
     energies = np.ones(1 << bits)
     energies[-1] = 0
-    chain, log_floor = table_chain(energies), -math.log1p(height)
-    exact, errors = np.exp(log_floor * energies).mean(), np.empty((runs, 2))
-    with steps_taken() as work:
+    chain = table_chain(energies)
+    log_minimum = -math.log1p(height)
+    exact = np.exp(log_minimum * energies).mean()
+    errors = np.empty((runs, 2))
+    with without_progress_bar() as work:
         for run, mode in np.ndindex(errors.shape):
-            settings = (log_floor, epsilon, delta, True, bool(mode))
-            rule = StoppingRule(bits, chain.surprisal(0.0), *settings)
-            pair = ChainPair(chain, np.zeros(1), np.array([log_floor]), rng, work)
-            (mean := MeanEstimate(rule, pair)).run()
-            errors[run, mode] = 1 - exact / mean.value
+            rule = StoppingRule(
+                relaxation_time=bits,
+                log_inverse_pi_min=chain.log_inverse_pi_min(0.0),
+                log_minimum=log_minimum,
+                epsilon=epsilon,
+                delta=delta,
+                trace_averaging=True,
+                certified=bool(mode),
+            )
+            chains = ChainPair(chain, np.zeros(1), np.array([log_minimum]), rng, work)
+            *_, output = rel_mean_est(chains, rule)
+            errors[run, mode] = 1 - exact / output.value
     return xr.Dataset({"error": (("repeat", "mode"), errors)}, {"mode": ["paper", "certified"]})

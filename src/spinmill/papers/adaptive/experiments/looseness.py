@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import expit, softmax
-from scipy.stats import binom
 
 from spinmill.adaptive.chains import Floats
-from spinmill.adaptive.estimators import Factor
+from spinmill.adaptive.tpa import tpa_schedule
+from spinmill.papers.adaptive.experiments.moments import trace_moments
 from spinmill.adaptive.kolmogorov import Baseline
 from spinmill.papers.adaptive.experiments.problems import (
     ADAPTIVE,
-    Problem,
-    problem,
-    steps_taken,
+    GibbsProblem,
+    configured_problem,
+    without_progress_bar,
     voting_model,
 )
 
@@ -35,17 +34,18 @@ def loosened(
     stops if its chains show their exact moments, which reaches epsilons too small to run.
     """
     tight = voting_model(setup).comparison_bound
-    base, steps, computed = replace(problem(setup), relaxation=tight), [], []
-    with steps_taken() as work:
-        betas = base.tpa.schedule(rng, work).betas
+    base = replace(configured_problem(setup), relaxation=tight)
+    steps = []
+    computed = []
+    with without_progress_bar() as work:
+        betas = tpa_schedule(base.tpa, rng, work).betas
         for loosening in loosenings:
             target = _loosen(base, loosening)
             runs = [target.estimator(m, betas, epsilon, delta).run(rng, work) for m in ADAPTIVE]
             baseline = Baseline(target.tpa, epsilon)
-            steps.append(
-                [*(r.steps for r in runs), baseline.tuples * baseline.draw_steps(betas).sum()]
-            )
-            exact = [_exact_steps(target, m, betas, computed_epsilons, delta) for m in ADAPTIVE]
+            baseline_steps = baseline.tuples * baseline.draw_steps(betas).sum()
+            steps.append([*(run.steps for run in runs), baseline_steps])
+            exact = [steps_with_exact_moments(target, m, betas, computed_epsilons, delta) for m in ADAPTIVE]
             computed.append([*exact, np.full(len(computed_epsilons), np.nan)])
     return xr.Dataset(
         {
@@ -60,49 +60,19 @@ def loosened(
     )
 
 
-def _loosen(target: Problem, times: float) -> Problem:
+def _loosen(target: GibbsProblem, times: float) -> GibbsProblem:
     return replace(target, relaxation=lambda betas: times * target.relaxation(betas))
 
 
-def _exact_steps(
-    target: Problem, method: str, betas: Floats, epsilons: Sequence[float], delta: float
+def steps_with_exact_moments(
+    target: GibbsProblem, method: str, betas: Floats, epsilons: Sequence[float], delta: float
 ) -> Floats:
+    """Return the steps at each epsilon, were the chains to show their exact moments."""
     steps = np.zeros(len(epsilons))
     estimators = [target.estimator(method, betas, epsilon, delta) for epsilon in epsilons]
-    for factors in zip(*(estimator.factors() for estimator in estimators), strict=True):
-        moments = _block_moments(target.chain.terms, factors[0])
+    for factors in zip(*(estimator.factors for estimator in estimators), strict=True):
+        moments = trace_moments(factors[0], factors[0].rule.trace_length)
         steps += [factor.rule.expected_steps(*moments) for factor in factors]
     return steps
 
 
-def _block_moments(energies: Floats, factor: Factor) -> tuple[float, float]:
-    """The mean and variance of a stationary block's average, from the chains' spectra."""
-    block = factor.rule.block
-    lags, mean, products = np.arange(block), 1.0, np.ones(block)
-    for count, (beta, slope) in enumerate(zip(factor.betas, factor.slopes, strict=True), 1):
-        own_mean, own = _lagged_products(energies, beta, slope, lags)
-        # Of t steps in `count` components, a binomial number fall to the newest.
-        products = np.array(
-            [
-                binom.pmf(lags[: t + 1], t, 1 / count) @ (own[: t + 1] * products[t::-1])
-                for t in lags
-            ]
-            if count > 1
-            else own
-        )
-        mean *= own_mean
-    pairs = np.where(lags == 0, 1, 2) * (block - lags)
-    return mean, float(pairs @ (products - mean**2)) / block**2
-
-
-def _lagged_products(
-    energies: Floats, beta: float, slope: float, lags: Any
-) -> tuple[float, Floats]:
-    """E f and E f(X_0) f(X_lag) of one stationary chain, for f = exp(slope H) scaled to (0, 1]."""
-    states = np.arange(len(energies))
-    flipped = states ^ (1 << np.arange(len(energies).bit_length() - 1))[:, None]
-    moves = np.zeros((len(states), len(states)))
-    moves[states, flipped] = expit(beta * (energies - energies[flipped])) / len(flipped)
-    rates, modes = np.linalg.eigh(np.sqrt(moves * moves.T) + np.diag(1 - moves.sum(axis=1)))
-    law, values = softmax(-beta * energies), np.exp(slope * energies - (slope * energies).max())
-    return float(law @ values), rates ** lags[:, None] @ ((np.sqrt(law) * values) @ modes) ** 2

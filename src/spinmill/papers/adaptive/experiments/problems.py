@@ -8,59 +8,63 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from spinmill.adaptive.bounds import Bounds
-from spinmill.adaptive.chains import Chain, Floats, Relaxation, model_chain
-from spinmill.adaptive.estimators import PairedProduct
-from spinmill.adaptive.tpa import Tpa
+from spinmill.adaptive.bounds import ModelBounds
+from spinmill.adaptive.chains import Floats, GlauberChain, RelaxationTimes, model_chain
+from spinmill.adaptive.estimators import ESTIMATORS, PairedProduct
+from spinmill.adaptive.tpa import TpaInputs
 from spinmill.adaptive.voting import VotingModel
-from spinmill.exact.solve import log_z
+from spinmill.api.calls import log_z
 from spinmill.model.generators import ferromagnet
 from spinmill.work import Work
 
-ADAPTIVE = ["parallel", "superchain"]
+ADAPTIVE = list(ESTIMATORS)
 
 
 @dataclass(frozen=True)
-class Problem:
-    """A chain, a bound on its relaxation time, a beta, and the exact log Z there."""
+class GibbsProblem:
+    """The paper's Problem 1: a chain, a bound on its relaxation time, beta, and the exact log Z."""
 
-    chain: Chain
-    relaxation: Relaxation
+    chain: GlauberChain
+    relaxation: RelaxationTimes
     beta: float
     log_z: float
 
     @property
-    def tpa(self) -> Tpa:
-        return Tpa(self.chain, self.relaxation, self.beta)
+    def tpa(self) -> TpaInputs:
+        """What TPA needs to draw a schedule for this problem."""
+        return TpaInputs(self.chain, self.relaxation, self.beta)
 
     def estimator(
-        self, method: str, betas: Floats, epsilon: float, delta: float, trace: bool = True
+        self, method: str, betas: Floats, epsilon: float, delta: float, trace_averaging: bool = True
     ) -> PairedProduct:
-        """An adaptive estimator in the paper's mode."""
-        settings = (epsilon, delta, method == "superchain", trace)
-        return PairedProduct(self.chain, self.relaxation, betas, *settings, certified=False)
+        """Return an adaptive estimator with the paper's own stopping rule."""
+        variant = {"trace_averaging": trace_averaging, "certified": False}
+        return ESTIMATORS[method](self.chain, self.relaxation, betas, epsilon, delta, **variant)
 
 
-def problem(setup: Mapping[str, Any]) -> Problem:
-    """The lattice or the voting model that an entry of the config describes."""
+def configured_problem(setup: Mapping[str, Any]) -> GibbsProblem:
+    """Return the lattice or the voting model that an entry of the config describes."""
+    beta = setup["beta"]
     if "side" not in setup:
-        return voting_problem(voting_model(setup), setup["beta"])
-    model, beta = ferromagnet(setup["side"]), setup["beta"]
-    bound = 10 * model.size * math.log(model.size)
-    chain = model_chain(model, *Bounds(model).energy_range())
-    exact = log_z(model, beta, np.random.default_rng(0)).log_z
-    return Problem(chain, lambda betas: np.full(len(betas), bound), beta, exact)
+        return voting_problem(voting_model(setup), beta)
+    model = ferromagnet(setup["side"])
+    bound = 10 * model.size * math.log(model.size)  # that of the authors' code, at every beta
+    chain = model_chain(model, *ModelBounds(model).energy_range())
+    exact = log_z(model, beta, "exact", threads=1).log_z
+    return GibbsProblem(chain, lambda betas: np.full(len(betas), bound), beta, exact)
 
 
 def voting_model(setup: Mapping[str, Any]) -> VotingModel:
+    """Return the voting model that an entry of the config describes."""
     return VotingModel(setup["weight"], setup["true_weights"], setup["false_weights"])
 
 
-def voting_problem(model: VotingModel, beta: float) -> Problem:
+def voting_problem(model: VotingModel, beta: float) -> GibbsProblem:
+    """Return a voting model's problem, with the paper's bound from the hierarchy width."""
     exact = float(logsumexp(-beta * model.energies()))
-    return Problem(model.chain(), model.hierarchy_bound, beta, exact)
+    return GibbsProblem(model.chain(), model.hierarchy_bound, beta, exact)
 
 
-def steps_taken() -> Work:
-    """The estimators report to a `Work`. An experiment's job has no use for its progress bar."""
+def without_progress_bar() -> Work:
+    """Return the `Work` to which estimators report. A job has no terminal to show it on."""
     return Work("steps", 1)

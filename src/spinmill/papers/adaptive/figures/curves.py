@@ -11,10 +11,10 @@ from spinmill.papers.style import BAND, METHOD_STYLES
 
 PRECISION = "Precision, 1/ε"
 STEPS = "Markov chain steps"
-OPEN = {"markerfacecolor": "white", "markeredgewidth": 0.8}
+OPEN_MARKERS = {"markerfacecolor": "white", "markeredgewidth": 0.8}
 
 
-def spread(values: xr.DataArray) -> pd.DataFrame:
+def mean_and_band(values: xr.DataArray) -> pd.DataFrame:
     """The mean and the 10th and 90th percentiles over repeats, with a row for each point."""
     groups = (
         values.to_series().dropna().groupby([d for d in values.dims if d != "repeat"], sort=False)
@@ -23,9 +23,9 @@ def spread(values: xr.DataArray) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index()
 
 
-def banded(axes: Any, x: Any, points: pd.DataFrame, **look: Any) -> None:
-    axes.plot(x, points["value"], **look)
-    axes.fill_between(x, points["low"], points["high"], color=look["color"], **BAND)
+def draw_band(axes: Any, x: Any, points: pd.DataFrame, **style: Any) -> None:
+    axes.plot(x, points["value"], **style)
+    axes.fill_between(x, points["low"], points["high"], color=style["color"], **BAND)
 
 
 def model_title(runs: Runs, model: str) -> str:
@@ -41,25 +41,25 @@ def costs(runs: Runs, model: str) -> pd.DataFrame:
     baseline = runs["baseline"].sel(model=model).expand_dims(estimator=["kolmogorov"])
     tables = []
     for run in (adaptive, baseline):
-        executed = spread(run["executed_steps"])[["estimator", "epsilon", "value"]]
+        executed = mean_and_band(run["executed_steps"])[["estimator", "epsilon", "value"]]
         executed = executed.rename(columns={"value": "executed_steps"})
-        tables.append(spread(run["paper_steps"]).merge(executed, how="left"))
+        tables.append(mean_and_band(run["paper_steps"]).merge(executed, how="left"))
     return pd.concat(tables, ignore_index=True).assign(model=model)
 
 
 def draw_costs(axes: Any, runs: Runs, model: str) -> pd.DataFrame:
     table = costs(runs, model)
     for method, points in table.groupby("estimator", sort=False):
-        look = METHOD_STYLES[str(method)]
-        banded(axes, 1 / points["epsilon"], points, **look._asdict())
+        style = METHOD_STYLES[str(method)]
+        draw_band(axes, 1 / points["epsilon"], points, **style._asdict())
         if len(counted := points[points["executed_steps"].isna()]):
-            marks = look._replace(label=f"{look.label}, by formula")._asdict()
-            axes.plot(1 / counted["epsilon"], counted["value"], linestyle="", **marks, **OPEN)
+            marks = style._replace(label=f"{style.label}, by formula")._asdict()
+            axes.plot(1 / counted["epsilon"], counted["value"], linestyle="", **marks, **OPEN_MARKERS)
     axes.set(xscale="log", yscale="log", xlabel=PRECISION, ylabel=STEPS)
     return table
 
 
-def lettered(tables: list[pd.DataFrame]) -> pd.DataFrame:
+def table_of_panels(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """The numbers of all panels in one table."""
     named = dict(zip(ascii_lowercase, tables, strict=False))
     return pd.concat(named, names=["panel"]).reset_index("panel").reset_index(drop=True)

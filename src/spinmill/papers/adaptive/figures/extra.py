@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from spinmill.papers.adaptive.figures.curves import OPEN, PRECISION, banded, lettered, spread
+from spinmill.papers.adaptive.figures.curves import OPEN_MARKERS, PRECISION, draw_band, table_of_panels, mean_and_band
 from spinmill.papers.runs import Runs
 from spinmill.papers.style import (
     METHOD_STYLES,
@@ -22,21 +22,22 @@ _DECADES = 4  # shown below the least epsilon
 
 
 def looseness(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    run, epsilon = runs["looseness"].sortby("loosening"), runs.parameters("looseness")["epsilon"]
+    run = runs["looseness"].sortby("loosening")
+    epsilon = runs.parameters("looseness")["epsilon"]
     figure, axes = panels(1, 3, aspect=1.2)
-    tables = [spread(run["steps"]), spread(_relative(run["steps"] / run["loosening"]))]
+    tables = [mean_and_band(run["steps"]), mean_and_band(_relative(run["steps"] / run["loosening"]))]
     for panel, table in zip(axes, tables, strict=False):
         for method, points in table.groupby("estimator", sort=False):
-            look = METHOD_STYLES[str(method)]._asdict()
+            style = METHOD_STYLES[str(method)]._asdict()
             if method == "kolmogorov":
-                look |= OPEN | {"label": "Kolmogorov, by formula"}
-            banded(panel, points["loosening"], points, **look)
+                style |= OPEN_MARKERS | {"label": "Kolmogorov, by formula"}
+            draw_band(panel, points["loosening"], points, **style)
     axes[0].set(xscale="log", yscale="log", xlabel=_LOOSENING, ylabel="Steps executed")
     axes[1].set(xscale="log", ylim=(0, None), xlabel=_LOOSENING, ylabel="Growth in steps / factor")
     tables.append(_limit(axes[2], run, epsilon))
     title_panels(axes, [f"Cost at ε = {epsilon}", "Relative growth", "Parallel, computed"])
     shared_legend(figure)
-    return figure, lettered(tables)
+    return figure, table_of_panels(tables)
 
 
 def _relative(steps: xr.DataArray) -> xr.DataArray:
@@ -45,10 +46,10 @@ def _relative(steps: xr.DataArray) -> xr.DataArray:
 
 def _limit(axes: Any, run: xr.Dataset, epsilon: float) -> pd.DataFrame:
     run = run.sel(estimator="parallel")
-    table = spread(_relative(run["computed_steps"]).isel(loosening=slice(1, None)))
+    table = mean_and_band(_relative(run["computed_steps"]).isel(loosening=slice(1, None)))
     measured = _relative(run["steps"]).mean("repeat")[1:]
     for loosening, points in table.sort_values("epsilon").groupby("loosening"):
-        banded(axes, 1 / points["epsilon"], points, color=METHOD_STYLES["parallel"].color)
+        draw_band(axes, 1 / points["epsilon"], points, color=METHOD_STYLES["parallel"].color)
         start = 1 / points["epsilon"].iloc[-1], points["value"].iloc[-1]
         axes.annotate(
             f"\N{MULTIPLICATION SIGN}{loosening}",
@@ -73,10 +74,10 @@ def errors(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     figure, axes = panels(1, 3, aspect=1.05, sharey=True)
     methods = table.groupby("estimator", sort=False)
     for panel, (method, points) in zip(axes, methods, strict=True):
-        look = METHOD_STYLES[str(method)]
+        style = METHOD_STYLES[str(method)]
         offsets = np.exp(0.3 * (points["repeat"] / max(points["repeat"].max(), 1) - 0.5))
         dots = (points["epsilon"] * offsets, points["error"].clip(lower=floor))
-        panel.scatter(*dots, 4, look.color, alpha=0.6, linewidths=0, clip_on=False)
+        panel.scatter(*dots, 4, style.color, alpha=0.6, linewidths=0, clip_on=False)
         medians = points.groupby("epsilon")["error"].median()
         panel.plot(medians.index, medians, color="black", label="Median of the runs")
         panel.plot(epsilons, np.log1p(epsilons), label="Certified: log(1 + ε)", **REFERENCE)

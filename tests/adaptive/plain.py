@@ -1,10 +1,11 @@
-"""Glauber dynamics as an explicit matrix, and the models that its tests share."""
+"""The plain twins of the Glauber kernels, and the models that the tests share."""
 
 import numpy as np
 from scipy import special
 
-from spinmill.adaptive.bounds import Bounds
+from spinmill.adaptive.bounds import ModelBounds
 from spinmill.adaptive.chains import model_chain
+from spinmill.adaptive.glauber import draw_steps, step_buffers
 from spinmill.adaptive.voting import VotingModel
 from spinmill.work import Work
 from tests import oracles
@@ -15,7 +16,7 @@ FIG_2A = VotingModel(0.9, [0.2, 0.5, 0.1], [-0.8, -0.2, -0.9])
 
 
 def chain_of(model, layout=None):
-    return model_chain(model, *Bounds(model).energy_range(), layout)
+    return model_chain(model, *ModelBounds(model).energy_range(), layout)
 
 
 def constant(steps):
@@ -26,7 +27,7 @@ def energies_of(model):
     return model.energy(oracles.all_states(model))
 
 
-def transitions(energies, beta):
+def transition_matrix(energies, beta):
     """A heat-bath update of a uniformly random bit of the state's number."""
     states, size = np.arange(len(energies)), len(energies).bit_length() - 1
     matrix = np.zeros((len(states), len(states)))
@@ -49,6 +50,27 @@ def exact_mean(chain, factor):
     return np.prod(
         [
             special.softmax(-beta * chain.terms) @ np.exp(slope * (chain.terms - anchor))
-            for beta, slope in zip(factor.betas, factor.slopes, strict=True)
+            for beta, slope in zip(factor.betas, factor.exponents, strict=True)
         ]
     )
+
+
+def function_along_chains(model, betas, exponents, anchor, rng, steps):
+    """The observable along both chains, a step at a time, from the kernel's random choices."""
+    buffers, spins = step_buffers(rng), -np.ones((2, len(betas), model.size), np.int8)
+    values = []
+    for done in range(0, 2 * steps, 512):
+        count = min(512, 2 * steps - done)
+        draw_steps(buffers, count, len(betas), model.size)
+        for step, (component, site, noise) in enumerate(zip(*buffers[1:4], strict=True)):
+            if step < count:
+                pair = np.tile(spins[step % 2, component], (2, 1))
+                pair[:, site] = 1, -1
+                up, down = model.energy(pair)
+                spins[step % 2, component, site] = (
+                    1 if betas[component] * (up - down) < noise else -1
+                )
+                values.append(np.exp(exponents @ (model.energy(spins[step % 2]) - anchor)))
+    return np.reshape(values, (steps, 2))
+
+
