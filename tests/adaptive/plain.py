@@ -10,6 +10,7 @@ from spinmill.adaptive.voting import VotingModel
 from spinmill.work import Work
 from tests import oracles
 
+SIGNIFICANCE = 1e-6  # 4.9 standard deviations
 WORK = Work("test", 1)
 FIG_1C = VotingModel(0.9, [0.5] * 3, [-0.4] * 3)
 FIG_2A = VotingModel(0.9, [0.2, 0.5, 0.1], [-0.8, -0.2, -0.9])
@@ -72,5 +73,3 @@ def function_along_chains(model, betas, exponents, anchor, rng, steps):
                 )
                 values.append(np.exp(exponents @ (model.energy(spins[step % 2]) - anchor)))
     return np.reshape(values, (steps, 2))
-
-

@@ -34,7 +34,10 @@ def ratios_to_exact(count, largest):
     for index in range(count):
         model = varied_model(rng, 10 if index == 0 else rng.integers(2, largest + 1))
         warmest, beta, coldest = np.sort(rng.uniform(0, 2 / model.size, 3))
-        exact, bounds = relaxation_time(transition_matrix(energies_of(model), beta)), ModelBounds(model)
+        exact, bounds = (
+            relaxation_time(transition_matrix(energies_of(model), beta)),
+            ModelBounds(model),
+        )
         for ends in ((beta, beta), (warmest, coldest)):
             for name, gamma in bounds.gammas(*ends).items():
                 if gamma > 0:
@@ -116,7 +119,9 @@ def test_lattices_are_the_papers(side, beta, expected):
 def test_voting_models_are_the_papers():
     assert special.logsumexp(-0.1 * FIG_1C.energies()) == pytest.approx(4.8394612021, abs=1e-9)
     assert special.logsumexp(-0.1 * FIG_2A.energies()) == pytest.approx(4.9101340889, abs=1e-9)
-    assert relaxation_time(transition_matrix(FIG_2A.energies(), 0.1)) == pytest.approx(7.207, abs=1e-3)
+    assert relaxation_time(transition_matrix(FIG_2A.energies(), 0.1)) == pytest.approx(
+        7.207, abs=1e-3
+    )
 
 
 @given(st.integers(1, 3), st.integers(0, 999), st.floats(0.01, 2))

@@ -5,10 +5,22 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from spinmill.adaptive.sampling import ChainPair, FreshChains
 from spinmill.adaptive.estimators import ESTIMATORS, parallel_trace_gibbs, super_chain_trace_gibbs
-from spinmill.adaptive.kolmogorov import RUN_FAILURE, Baseline, paired_product_estimator, runs_for_median
-from spinmill.adaptive.tpa import POINT_DENSITY, COUPLING_FAILURE, THINNING, TpaInputs, tpa_points, tpa_schedule
+from spinmill.adaptive.kolmogorov import (
+    RUN_FAILURE,
+    Baseline,
+    paired_product_estimator,
+    runs_for_median,
+)
+from spinmill.adaptive.sampling import ChainPair, FreshChains
+from spinmill.adaptive.tpa import (
+    COUPLING_FAILURE,
+    POINT_DENSITY,
+    THINNING,
+    TpaInputs,
+    tpa_points,
+    tpa_schedule,
+)
 from spinmill.adaptive.voting import VotingModel
 from spinmill.model.generators import ferromagnet
 from spinmill.model.model import Model
@@ -20,6 +32,7 @@ from tests import oracles
 from tests.adaptive.plain import (
     FIG_1C,
     FIG_2A,
+    SIGNIFICANCE,
     WORK,
     chain_of,
     constant,
@@ -85,7 +98,15 @@ def test_no_misses_on_free_spins_whose_errors_all_lean_one_way(intervals, epsilo
 @pytest.mark.parametrize("trace", [False, True])
 @pytest.mark.parametrize("certified", [False, True])
 def test_every_variant_meets_its_epsilon(method, trace, certified):
-    estimator = ESTIMATORS[method](FIG_2A.chain(), FIG_2A.comparison_bound, SCHEDULE, 0.01, 0.25, trace_averaging=trace, certified=certified)
+    estimator = ESTIMATORS[method](
+        FIG_2A.chain(),
+        FIG_2A.comparison_bound,
+        SCHEDULE,
+        0.01,
+        0.25,
+        trace_averaging=trace,
+        certified=certified,
+    )
     estimate = estimator.run(np.random.default_rng(0), WORK)
     assert estimate.low < special.logsumexp(-0.3 * FIG_2A.energies()) < estimate.high
     assert estimate.steps > 2 * estimate.paper_steps
@@ -124,7 +145,9 @@ def test_baseline_is_unbiased_where_a_mean_of_ratios_is_not(exact_draws):
 def test_baseline_runs_the_steps_of_its_formula_and_divides_the_means():
     target = voting_problem(FIG_1C, 0.3)
     baseline, chain = Baseline(TpaInputs(target.chain, constant(12), 0.3), 0.01), target.chain
-    log_z, steps = paired_product_estimator(baseline, SCHEDULE, baseline.tuples, np.random.default_rng(0), WORK)
+    log_z, steps = paired_product_estimator(
+        baseline, SCHEDULE, baseline.tuples, np.random.default_rng(0), WORK
+    )
     assert baseline.tuples == pytest.approx(8 / 0.01**2, rel=0.02)
     assert steps == baseline.tuples * baseline.draw_steps(SCHEDULE).sum()
     # log F and log G each have a variance near sum(c**2) Var H; a mean of ratios is biased by it.
@@ -137,8 +160,8 @@ def test_exact_draws_are_independent_and_have_the_law_of_the_chains():
     chain, rng, betas = FIG_1C.chain(), np.random.default_rng(0), np.full(20_000, 0.5)
     exact = ExactDraws(chain, rng, WORK).energies(betas, 0)
     run = FreshChains(chain, rng, WORK).energies(betas, 300)
-    assert stats.ks_2samp(exact, run).pvalue > oracles.SIGNIFICANCE
-    assert stats.pearsonr(exact[1:], exact[:-1]).pvalue > oracles.SIGNIFICANCE
+    assert stats.ks_2samp(exact, run).pvalue > SIGNIFICANCE
+    assert stats.pearsonr(exact[1:], exact[:-1]).pvalue > SIGNIFICANCE
 
 
 @pytest.mark.parametrize("epsilon", [0.5, 0.3, 0.01])

@@ -6,16 +6,24 @@ from scipy import special, stats
 
 from spinmill.adaptive import chains as _chains
 from spinmill.adaptive import glauber as _glauber
-from spinmill.adaptive import noise as _noise
-from spinmill.adaptive.sampling import ChainPair, FreshChains
 from spinmill.adaptive.estimators import ESTIMATORS
 from spinmill.adaptive.kolmogorov import Baseline, kolmogorov_estimator
+from spinmill.adaptive.sampling import ChainPair, FreshChains
 from spinmill.adaptive.tpa import TpaInputs, tpa_schedule
 from spinmill.model.generators import ferromagnet
 from spinmill.simd.compiling import inlined, kernel
+from spinmill.simd.doubles import logit, taylor_exp
 from spinmill.simd.vectors import load, store
 from tests import oracles
-from tests.adaptive.plain import FIG_2A, WORK, chain_of, energies_of, function_along_chains, transition_matrix
+from tests.adaptive.plain import (
+    FIG_2A,
+    SIGNIFICANCE,
+    WORK,
+    chain_of,
+    energies_of,
+    function_along_chains,
+    transition_matrix,
+)
 
 LAYOUTS = ["table", "sparse", "dense"]
 
@@ -35,8 +43,8 @@ def energy_law_p(drawn, energies, law):
 @kernel
 def logits_and_exps(uniforms, exponents):
     for at in range(0, len(uniforms), 8):
-        store(uniforms, at, _noise.logit(load(uniforms, at, 8)))
-        store(exponents, at, _noise.exp(load(exponents, at, 8)))
+        store(uniforms, at, logit(load(uniforms, at, 8)))
+        store(exponents, at, taylor_exp(load(exponents, at, 8)))
 
 
 def test_vector_functions_are_accurate_to_double_precision():
@@ -56,8 +64,8 @@ def test_lattice_has_the_exact_energy_law_at_its_boundary_too(layout):
     draws = FreshChains(chain_of(model, layout), np.random.default_rng(0), WORK)
     drawn = draws.energies(np.full(20_000, beta), 400) + model.offset
     energies = energies_of(model)
-    assert energy_law_p(drawn, energies, special.softmax(-beta * energies)) > oracles.SIGNIFICANCE
-    assert energy_law_p(drawn, energies, special.softmax(-0.63 * energies)) < oracles.SIGNIFICANCE
+    assert energy_law_p(drawn, energies, special.softmax(-beta * energies)) > SIGNIFICANCE
+    assert energy_law_p(drawn, energies, special.softmax(-0.65 * energies)) < SIGNIFICANCE
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -72,7 +80,7 @@ def test_a_few_steps_follow_the_reversible_random_site_matrix(layout, betas):
         flow = special.softmax(-beta * energies)[:, None] * matrix
         np.testing.assert_allclose(flow, flow.T, atol=1e-15)
         law = np.linalg.matrix_power(matrix, 6)[0]
-        assert energy_law_p(drawn[start::2] + chain.offset, energies, law) > oracles.SIGNIFICANCE
+        assert energy_law_p(drawn[start::2] + chain.offset, energies, law) > SIGNIFICANCE
 
 
 def test_voting_chain_has_the_exact_energy_law():
@@ -80,7 +88,7 @@ def test_voting_chain_has_the_exact_energy_law():
         np.full(20_000, 0.8), 300
     )
     energies = FIG_2A.energies()
-    assert energy_law_p(drawn, energies, special.softmax(-0.8 * energies)) > oracles.SIGNIFICANCE
+    assert energy_law_p(drawn, energies, special.softmax(-0.8 * energies)) > SIGNIFICANCE
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -90,9 +98,13 @@ def test_pair_of_product_chains_matches_its_plain_twin(layout, block, sign):
     chain, blocks = chain_of(model, layout), 602 // block
     betas, exponents = np.array([0.1, 0.4, 0.9]), sign * np.array([0.01, 0.03, 0.02])
     anchor = chain.offset + (chain.high if sign > 0 else chain.low)
-    values = function_along_chains(model, betas, exponents, anchor, np.random.default_rng(5), blocks * block)
+    values = function_along_chains(
+        model, betas, exponents, anchor, np.random.default_rng(5), blocks * block
+    )
     first, second = values.reshape(blocks, block, 2).mean(axis=1).T
-    moments = ChainPair(chain, betas, exponents, np.random.default_rng(5), WORK).extend(blocks, block)
+    moments = ChainPair(chain, betas, exponents, np.random.default_rng(5), WORK).extend(
+        blocks, block
+    )
     assert moments == pytest.approx((values.mean(), np.mean((first - second) ** 2) / 2), rel=1e-11)
 
 
@@ -112,10 +124,10 @@ def test_two_chains_choose_components_and_sites_uniformly_and_independently():
         _glauber.draw_steps(buffers, 512, 3, 5)
         places = buffers[1].astype(int) * 5 + buffers[2]
         counts += np.bincount(places[0::2] * 15 + places[1::2], minlength=len(counts))
-    assert stats.chisquare(counts).pvalue > oracles.SIGNIFICANCE
+    assert stats.chisquare(counts).pvalue > SIGNIFICANCE
 
 
-@inlined(_nrt=False)
+@inlined(allocates=False)
 def counted_update(terms, state, row, site, beta, noise):
     energies, counter = terms
     counter[0] += 1

@@ -38,8 +38,16 @@ def test_constants_of_the_certified_rule():
 
 
 def test_constants_of_the_papers_rule_and_without_traces():
-    paper, plain = StoppingRule(*SETTINGS, trace_averaging=True, certified=False), StoppingRule(*SETTINGS)
-    assert (paper.trace_length, paper.burn_in, paper.traces_per_sample, paper.sample_sizes[0]) == (7, 50, 1, 1148)
+    paper, plain = (
+        StoppingRule(*SETTINGS, trace_averaging=True, certified=False),
+        StoppingRule(*SETTINGS),
+    )
+    assert (paper.trace_length, paper.burn_in, paper.traces_per_sample, paper.sample_sizes[0]) == (
+        7,
+        50,
+        1,
+        1148,
+    )
     # Without traces lambda is 0.9, which makes alpha 7016.745.
     assert (plain.trace_length, plain.traces_per_sample, plain.sample_sizes[0]) == (1, 1, 7719)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.adaptive.glauber import LANES, ROW_GROUP, update_dense, update_sparse, update_table
+from spinmill.adaptive.glauber import ROW_GROUP, update_dense, update_sparse, update_table
 from spinmill.costs.adaptive import (
     DENSE_SHARE,
     LARGEST_TABULATED_MODEL,
@@ -16,6 +16,7 @@ from spinmill.costs.adaptive import (
     STEP_OVERHEAD,
 )
 from spinmill.model.model import Model, adjacency, coupling_matrix
+from spinmill.simd.doubles import LANES
 from spinmill.simd.vectors import aligned_zeros
 
 Floats = NDArray[np.float64]

@@ -12,7 +12,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def super_chain_trace_gibbs(
     schedule: Floats,
     epsilon: float,
     delta: float,
-    **variant: bool,
+    **variant: Any,
 ) -> "PairedProduct":
     """SuperChainTraceGibbs (Algorithm 2, lines 3 to 14): F and G, each on one product chain.
 
@@ -47,7 +47,7 @@ def parallel_trace_gibbs(
     schedule: Floats,
     epsilon: float,
     delta: float,
-    **variant: bool,
+    **variant: Any,
 ) -> "PairedProduct":
     """ParallelTraceGibbs (Algorithm 2, lines 18 to 27): each f_i and g_i on a chain of its own.
 

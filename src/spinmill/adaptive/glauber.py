@@ -18,16 +18,9 @@ from typing import Any
 
 import numpy as np
 
-from spinmill.adaptive.noise import (
-    LANES,
-    exp,
-    load_stream,
-    logit,
-    next_uniforms,
-    store_stream,
-    stream_state,
-)
 from spinmill.simd.compiling import inlined, kernel
+from spinmill.simd.doubles import LANES, logit, taylor_exp
+from spinmill.simd.streams import lane_access, next_wide_uniforms, wide_lane_state
 from spinmill.simd.vectors import (
     aligned_zeros,
     convert,
@@ -40,6 +33,8 @@ from spinmill.simd.vectors import (
     view,
     where,
 )
+
+load_stream, store_stream = lane_access(LANES)
 
 # Sparse rows are padded to a multiple of this, so that the loop's length is easy to predict.
 ROW_GROUP = 4
@@ -54,10 +49,10 @@ _HALF = _BATCH // 2  # steps of each chain of a pair
 def step_buffers(rng: np.random.Generator) -> tuple[Any, ...]:
     """Return one thread's random stream, and buffers for components, sites, noise and values."""
     dtypes = (np.uint32, np.uint32, np.float64, np.float64)
-    return (stream_state(rng), *(aligned_zeros(_BATCH, dtype) for dtype in dtypes))
+    return (wide_lane_state(rng, LANES), *(aligned_zeros(_BATCH, dtype) for dtype in dtypes))
 
 
-@inlined(_nrt=False)
+@inlined(allocates=False)
 def update_sparse(terms: Any, states: Any, row: Any, site: Any, beta: float, noise: float) -> Any:
     """Update `states[row, site]`, and return the change in energy.
 
@@ -82,7 +77,7 @@ def update_sparse(terms: Any, states: Any, row: Any, site: Any, beta: float, noi
     return _write_bit(states, row, site, setting_energy, beta * setting_energy < noise)
 
 
-@inlined(_nrt=False)
+@inlined(allocates=False)
 def update_dense(terms: Any, states: Any, row: Any, site: Any, beta: float, noise: float) -> Any:
     """Like `update_sparse`, with the couplings as a float64 matrix (sites, padded sites)."""
     linear, matrix = terms
@@ -96,7 +91,7 @@ def update_dense(terms: Any, states: Any, row: Any, site: Any, beta: float, nois
     return _write_bit(states, row, site, setting_energy, beta * setting_energy < noise)
 
 
-@inlined(_nrt=False)
+@inlined(allocates=False)
 def _write_bit(states: Any, row: Any, site: Any, setting_energy: float, is_set: bool) -> Any:
     old = states[row, site]
     new = np.float64(is_set)
@@ -104,7 +99,7 @@ def _write_bit(states: Any, row: Any, site: Any, setting_energy: float, is_set: 
     return (new - old) * setting_energy
 
 
-@inlined(_nrt=False)
+@inlined(allocates=False)
 def update_table(energies: Any, states: Any, row: Any, site: Any, beta: float, noise: float) -> Any:
     """Like `update_sparse`, from all 2**sites energies, for packed uint64 states (rows, 1)."""
     old = states[row, 0]
@@ -116,20 +111,20 @@ def update_table(energies: Any, states: Any, row: Any, site: Any, beta: float, n
     return energies[new] - energies[old]
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def draw_steps(buffers: Any, count: int, components: int, size: int) -> None:
     """Fill `step_buffers` with the component, the site and the noise of the next `count` steps."""
     generator, chosen_components, sites, noise, _ = buffers
     stream = load_stream(generator)
     for at in range(0, count, LANES):
         # One uniform gives both: its whole part the component, and its fraction the site.
-        place, stream = next_uniforms(stream)
+        place, stream = next_wide_uniforms(stream)
         place *= components
         component = convert(place, np.int32)
         site = convert((place - convert(component, np.float64)) * size, np.int32)
         store(chosen_components, at, view(component, np.uint32))
         store(sites, at, view(site, np.uint32))
-        uniforms, stream = next_uniforms(stream)
+        uniforms, stream = next_wide_uniforms(stream)
         store(noise, at, uniforms)
     store_stream(generator, stream)
     # Kept apart from the generator, this loop is short enough for several turns to overlap.
@@ -137,15 +132,15 @@ def draw_steps(buffers: Any, count: int, components: int, size: int) -> None:
         store(noise, at, logit(load(noise, at, LANES)))
 
 
-@kernel(_nrt=False, fastmath={"reassoc", "contract"})
+@kernel(allocates=False, fastmath={"reassoc", "contract"})
 def _add_traces(values: Any, count: int, trace_length: int, filled: int, sums: Any) -> None:
     """Add `count` steps of both chains to `sums`. The open trace has `filled` steps so far.
 
     Each half of `values` holds one chain's logarithms of the function, and is overwritten.
     """
     for at in range(0, count, LANES):
-        store(values, at, exp(load(values, at, LANES)))
-        store(values, _HALF + at, exp(load(values, _HALF + at, LANES)))
+        store(values, at, taylor_exp(load(values, at, LANES)))
+        store(values, _HALF + at, taylor_exp(load(values, _HALF + at, LANES)))
     first = values[:count]
     second = values[_HALF:]
     both = 0.0
@@ -168,7 +163,7 @@ def _add_traces(values: Any, count: int, trace_length: int, filled: int, sums: A
     sums[SQUARED_DIFFERENCES] += squares
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def advance_tabulated(chances: Any, size: int, states: Any, steps: int, generator: Any) -> None:
     """Take `steps` steps in each of the packed uint64 `states` (whole vectors of rows, 1).
 
@@ -178,8 +173,8 @@ def advance_tabulated(chances: Any, size: int, states: Any, steps: int, generato
     stream = load_stream(generator)
     for _ in range(steps):
         for at in range(0, len(states), LANES):
-            place, stream = next_uniforms(stream)
-            uniforms, stream = next_uniforms(stream)
+            place, stream = next_wide_uniforms(stream)
+            uniforms, stream = next_wide_uniforms(stream)
             site = convert(convert(place * size, np.int32), np.uint64)
             bit = 1 << site
             with_bit = load(states, at, LANES) | bit
@@ -194,7 +189,7 @@ def advance_kernel(update: Any) -> Any:
     The rows must fill whole vectors. `energies`, float64 (rows,), is kept up to date.
     """
 
-    @kernel(_nrt=False)
+    @kernel(allocates=False)
     def advance(
         terms: Any, size: int, states: Any, betas: Any, energies: Any, steps: int, buffers: Any
     ) -> None:
@@ -220,7 +215,7 @@ def trace_kernel(update: Any) -> Any:
     function in each chain. The kernel changes `states`, `log_values` and the three `sums`.
     """
 
-    @kernel(_nrt=False)
+    @kernel(allocates=False)
     def trace(
         terms: Any,
         size: int,

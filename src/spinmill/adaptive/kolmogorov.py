@@ -8,7 +8,6 @@ from scipy.special import bdtrc, logsumexp
 
 from spinmill.adaptive.chains import Floats
 from spinmill.adaptive.estimators import CountedEstimate
-from spinmill.adaptive.glauber import LANES
 from spinmill.adaptive.sampling import FreshChains
 from spinmill.adaptive.tpa import (
     COUPLING_FAILURE,
@@ -17,6 +16,7 @@ from spinmill.adaptive.tpa import (
     TpaInputs,
     tpa_schedule,
 )
+from spinmill.simd.doubles import LANES
 from spinmill.work import Work
 
 # The most that one run's chance of a miss can be. With exact draws Kolmogorov proves 1/4.

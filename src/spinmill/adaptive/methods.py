@@ -36,7 +36,7 @@ def log_z(
     spins = model.to_spin()
     if beta == 0 or not (spins.linear.any() or len(spins.pairs)):
         value = model.size * math.log(2) - beta * model.offset
-        details = _promise(options) | {"bound": "none", "steps": 0}
+        details: Details = {**_promise(options), "bound": "none", "steps": 0}
         return LogZ(
             value, value, value, "exact", options.name, "all states weigh the same", details
         )
@@ -163,7 +163,8 @@ def _result(
     else:
         status = "certified"
         message = f"{promise}, by the bound {names}; {estimate.steps:.3g} steps"
-    details = _promise(options) | {
+    details: Details = {
+        **_promise(options),
         "bound": names,
         "relaxation_time": float(max(bound.steps for bound in plan.bounds)),
         "steps": estimate.steps,

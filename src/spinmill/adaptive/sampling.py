@@ -11,7 +11,6 @@ from scipy.special import expit
 
 from spinmill.adaptive.chains import Floats, GlauberChain
 from spinmill.adaptive.glauber import (
-    LANES,
     SQUARED_DIFFERENCES,
     TOTAL,
     advance_kernel,
@@ -20,6 +19,7 @@ from spinmill.adaptive.glauber import (
     trace_kernel,
     update_table,
 )
+from spinmill.simd.doubles import LANES
 from spinmill.work import Work
 
 _advance_kernel = cache(advance_kernel)

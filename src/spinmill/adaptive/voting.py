@@ -1,11 +1,11 @@
-"""The logical voting model of the paper's Section 3 (from De Sa and others), which is not pairwise."""
+"""The logical voting model of Section 3 (from De Sa and others), which is not pairwise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from spinmill.adaptive.chains import GlauberChain, Floats, table_chain
+from spinmill.adaptive.chains import Floats, GlauberChain, table_chain
 from spinmill.errors import Error
 
 _MOST_VOTERS = 10  # on each side; the chain holds a table of all energies

@@ -12,8 +12,8 @@ from spinmill.adaptive.voting import VotingModel
 from spinmill.papers.adaptive.experiments.problems import (
     ADAPTIVE,
     configured_problem,
-    without_progress_bar,
     voting_problem,
+    without_progress_bar,
 )
 
 Setups = Mapping[str, Mapping[str, Any]]
@@ -73,7 +73,9 @@ def baseline(
             draws = estimator.tuples * estimator.draw_steps(schedule.betas).sum()
             values[0, index] = schedule.paper_steps + draws
             if index == 0 and epsilon >= least_run_epsilon:
-                log_z, steps = paired_product_estimator(estimator, schedule.betas, estimator.tuples, rng, work)
+                log_z, steps = paired_product_estimator(
+                    estimator, schedule.betas, estimator.tuples, rng, work
+                )
                 values[1:, index] = schedule.steps + steps, log_z - target.log_z
     return _measures(values, {"repeat": list(range(schedules))})
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp, softmax
 
-from spinmill.adaptive.chains import GlauberChain, Floats, table_chain
+from spinmill.adaptive.chains import Floats, GlauberChain, table_chain
 from spinmill.adaptive.kolmogorov import Baseline
 from spinmill.adaptive.mean import StoppingRule, rel_mean_est
 from spinmill.adaptive.options import Kolmogorov, ParallelTraceGibbs, SuperChainTraceGibbs
@@ -16,7 +16,12 @@ from spinmill.adaptive.sampling import ChainPair, FreshChains
 from spinmill.adaptive.tpa import tpa_schedule
 from spinmill.api.calls import log_z
 from spinmill.model.model import Model
-from spinmill.papers.adaptive.experiments.problems import ADAPTIVE, GibbsProblem, configured_problem, without_progress_bar
+from spinmill.papers.adaptive.experiments.problems import (
+    ADAPTIVE,
+    GibbsProblem,
+    configured_problem,
+    without_progress_bar,
+)
 from spinmill.work import Work
 
 

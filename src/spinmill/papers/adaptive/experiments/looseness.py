@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from spinmill.adaptive.chains import Floats
+from spinmill.adaptive.kolmogorov import Baseline
 from spinmill.adaptive.tpa import tpa_schedule
 from spinmill.papers.adaptive.experiments.moments import trace_moments
-from spinmill.adaptive.kolmogorov import Baseline
 from spinmill.papers.adaptive.experiments.problems import (
     ADAPTIVE,
     GibbsProblem,
     configured_problem,
-    without_progress_bar,
     voting_model,
+    without_progress_bar,
 )
 
 
@@ -45,7 +45,10 @@ def loosened(
             baseline = Baseline(target.tpa, epsilon)
             baseline_steps = baseline.tuples * baseline.draw_steps(betas).sum()
             steps.append([*(run.steps for run in runs), baseline_steps])
-            exact = [steps_with_exact_moments(target, m, betas, computed_epsilons, delta) for m in ADAPTIVE]
+            exact = [
+                steps_with_exact_moments(target, m, betas, computed_epsilons, delta)
+                for m in ADAPTIVE
+            ]
             computed.append([*exact, np.full(len(computed_epsilons), np.nan)])
     return xr.Dataset(
         {
@@ -74,5 +77,3 @@ def steps_with_exact_moments(
         moments = trace_moments(factors[0], factors[0].rule.trace_length)
         steps += [factor.rule.expected_steps(*moments) for factor in factors]
     return steps
-
-

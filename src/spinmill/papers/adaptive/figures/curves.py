@@ -54,7 +54,9 @@ def draw_costs(axes: Any, runs: Runs, model: str) -> pd.DataFrame:
         draw_band(axes, 1 / points["epsilon"], points, **style._asdict())
         if len(counted := points[points["executed_steps"].isna()]):
             marks = style._replace(label=f"{style.label}, by formula")._asdict()
-            axes.plot(1 / counted["epsilon"], counted["value"], linestyle="", **marks, **OPEN_MARKERS)
+            axes.plot(
+                1 / counted["epsilon"], counted["value"], linestyle="", **marks, **OPEN_MARKERS
+            )
     axes.set(xscale="log", yscale="log", xlabel=PRECISION, ylabel=STEPS)
     return table
 

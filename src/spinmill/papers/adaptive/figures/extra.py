@@ -7,7 +7,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from spinmill.papers.adaptive.figures.curves import OPEN_MARKERS, PRECISION, draw_band, table_of_panels, mean_and_band
+from spinmill.papers.adaptive.figures.curves import (
+    OPEN_MARKERS,
+    PRECISION,
+    draw_band,
+    mean_and_band,
+    table_of_panels,
+)
 from spinmill.papers.runs import Runs
 from spinmill.papers.style import (
     METHOD_STYLES,
@@ -25,7 +31,10 @@ def looseness(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     run = runs["looseness"].sortby("loosening")
     epsilon = runs.parameters("looseness")["epsilon"]
     figure, axes = panels(1, 3, aspect=1.2)
-    tables = [mean_and_band(run["steps"]), mean_and_band(_relative(run["steps"] / run["loosening"]))]
+    tables = [
+        mean_and_band(run["steps"]),
+        mean_and_band(_relative(run["steps"] / run["loosening"])),
+    ]
     for panel, table in zip(axes, tables, strict=False):
         for method, points in table.groupby("estimator", sort=False):
             style = METHOD_STYLES[str(method)]._asdict()

@@ -12,9 +12,9 @@ from spinmill.papers.adaptive.figures.curves import (
     STEPS,
     draw_band,
     draw_costs,
-    table_of_panels,
-    model_title,
     mean_and_band,
+    model_title,
+    table_of_panels,
 )
 from spinmill.papers.runs import Runs
 from spinmill.papers.style import METHOD_STYLES, panels, shared_legend, title_panels
