@@ -25,7 +25,7 @@ LAYERS = [
     ["files", "labels", "work", "seeds", "options"],
     ["simd", "spreadsheets"],
     ["model"],
-    ["stats"],
+    ["stats", "generators"],
     ["exact"],
     ["mcmc"],
     ["annealing"],
@@ -74,7 +74,9 @@ def test_the_papers_folders_have_one_shape(paper):
     assert names == {"__init__.py", "experiments", "figures", "claims"}
 
 
-@pytest.mark.parametrize("package", [spinmill, spinmill.sss, spinmill.pns, spinmill.adaptive])
+@pytest.mark.parametrize(
+    "package", [spinmill, spinmill.sss, spinmill.pns, spinmill.adaptive, spinmill.generators]
+)
 def test_public_names_are_declared_and_documented(package):
     names = [name for name in dir(package) if not name.startswith("_")]
     public = {name for name in names if not inspect.ismodule(getattr(package, name))}

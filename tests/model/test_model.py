@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spinmill.errors import Error
-from spinmill.model import generators
 from spinmill.model.model import Model, clamped_model, from_spins, to_spins
 from tests.oracles import all_states, random_model
 
@@ -66,15 +65,3 @@ def test_labels_keep_their_order():
 def test_bad_input_names_its_cause(build, cause):
     with pytest.raises(Error, match=cause):
         build()
-
-
-def test_generators_have_the_papers_graphs_and_scales():
-    assert len(generators.spin_glass((6, 6, 6), 0, periodic=True).pairs) == 3 * 216
-    assert len(generators.spin_glass((100,), 0).pairs) == 99
-    assert generators.ferromagnet(3).energy(np.ones(9)) == -12
-    # The deviation of 4950 normal numbers is known to 1/sqrt(2 * 4950) = 1%.
-    assert generators.sherrington_kirkpatrick(100, 0).couplings.std() == pytest.approx(0.1, 0.04)
-    matrix = np.triu(np.random.default_rng(42).normal(0, 10, (16, 16)))
-    state = np.arange(16) % 2
-    energy = generators.gaussian_qubo(16, 10, 42).energy(state)
-    assert energy == pytest.approx(-state @ matrix @ state)
