@@ -3,16 +3,18 @@
 import json
 from collections.abc import Hashable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from spinmill.errors import Error
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 def label_coordinates(labels: Sequence[Hashable]) -> dict[str, Any]:
-    """The coordinate `variable` and, unless that holds the labels as they are, `label_json`."""
+    """Return the coordinate `variable` and, if that cannot hold the labels, `label_json`."""
     if isinstance(labels, range):
         return {"variable": np.arange(labels.start, labels.stop, labels.step)}
     plain = [to_json(label) for label in labels]
@@ -30,13 +32,32 @@ def label_coordinates(labels: Sequence[Hashable]) -> dict[str, Any]:
     }
 
 
-def labels_of(dataset: xr.Dataset) -> list[Hashable]:
-    """The model's own labels of a result's variables, also after saving and opening it.
+def labels_of(dataset: "xr.Dataset") -> list[Hashable]:
+    """Return the model's own labels of a result's variables, also after saving and opening it.
 
     The coordinate `variable` holds them when all are integers or all are strings. NetCDF has no
-    type for tuples or mixtures, so it then holds their text. Labels that are not built of numbers,
-    strings and tuples come back as their text.
+    type for tuples or mixtures, so it then holds their text.
+
+    Parameters
+    ----------
+    dataset
+        The Dataset of `sample` or `anneal`, or one of its arrays.
+
+    Returns
+    -------
+    list
+        A label for each entry of the dimension `variable`. Labels that are not built of numbers,
+        strings and tuples come back as their text.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> model = spinmill.Model.from_ising({(0, 1): 1.0, "a": -1.0}, {})
+    >>> spinmill.labels_of(spinmill.sample(model, beta=1, draws=10))
+    [(0, 1), 'a']
     """
+    import xarray as xr
+
     if not isinstance(dataset, xr.Dataset | xr.DataArray) or "variable" not in dataset.dims:
         raise Error("labels_of takes the Dataset of sample or anneal; an Optimum has .labels")
     if "label_json" in dataset.coords:
@@ -45,7 +66,7 @@ def labels_of(dataset: xr.Dataset) -> list[Hashable]:
 
 
 def to_json(label: Hashable) -> Any:
-    """A label as JSON holds it: a tuple as a list, and an object of no JSON type as its text."""
+    """Return a label as JSON holds it: a tuple as a list, and an unknown object as its text."""
     if isinstance(label, tuple):
         return [to_json(part) for part in label]
     if label is None or isinstance(label, bool):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
 from os import PathLike
@@ -50,7 +50,7 @@ class Limits:
     It lets the workflow refuse a config before any job starts. The method checks its own options.
     """
 
-    def __init__(self, **keywords: float) -> None:
+    def __init__(self, **keywords: Any) -> None:
         self.keywords = keywords
 
 
@@ -148,20 +148,33 @@ def documented_parameters(docstring: str | None, section: str = "Parameters") ->
     }
 
 
+def keyword_options(function: Callable[..., Any]) -> dict[str, Option]:
+    """Return the parameters of a function that have defaults, as options that belong to no task."""
+    descriptions = documented_parameters(function.__doc__)
+    return {
+        name: _option(name, parameter.annotation, parameter.default, descriptions, ())
+        for name, parameter in inspect.signature(function).parameters.items()
+        if parameter.default is not parameter.empty
+    }
+
+
 @cache
 def _options(method: type[MethodOptions]) -> list[Option]:
     annotations = get_type_hints(method, include_extras=True)
     descriptions = documented_parameters(method.__doc__)
-    options = []
-    for field in fields(method):
-        parts = list(_flattened(annotations[field.name]))
-        tasks = next((part.tasks for part in parts if isinstance(part, OnlyFor)), tasks_of(method))
-        is_file = any(_is_a(part, PathLike) for part in parts)
-        description = descriptions.get(field.name, "")
-        options.append(
-            Option(field.name, field.default, description, tasks, _schema(parts), is_file)
-        )
-    return options
+    return [
+        _option(field.name, annotations[field.name], field.default, descriptions, tasks_of(method))
+        for field in fields(method)
+    ]
+
+
+def _option(
+    name: str, annotation: Any, default: Any, descriptions: dict[str, str], tasks: tuple[str, ...]
+) -> Option:
+    parts = list(_flattened(annotation))
+    tasks = next((part.tasks for part in parts if isinstance(part, OnlyFor)), tasks)
+    is_file = any(_is_a(part, PathLike) for part in parts)
+    return Option(name, default, descriptions.get(name, ""), tasks, _schema(parts), is_file)
 
 
 def _flattened(annotation: Any) -> Iterator[Any]:

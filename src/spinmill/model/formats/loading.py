@@ -1,6 +1,8 @@
 """From a file to a model."""
 
 import os
+import warnings
+from typing import Annotated
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from spinmill.model.formats.terms import KINDS, Choices
 from spinmill.model.formats.text import Text
 from spinmill.model.formats.uai import observe, read_uai
 from spinmill.model.model import Model
+from spinmill.options import Count, Limits
 
 _TEXT_READERS = {
     "uai": read_uai,
@@ -37,11 +40,12 @@ FORMATS = (*_TEXT_READERS, "dimod")
 
 def load(
     path: str | os.PathLike[str],
-    format: str | None = None,
+    format: Annotated[str | None, Limits(enum=[*FORMATS, None])] = None,
     *,
-    kind: str | None = None,
-    problem: int | None = None,
+    kind: Annotated[str | None, Limits(enum=[*KINDS, None])] = None,
+    problem: Count | None = None,
     factor: float = 1.0,
+    maximize: bool = False,
     evidence: str | os.PathLike[str] | None = None,
 ) -> Model:
     """Read an Ising, QUBO or max-cut model from a file.
@@ -62,6 +66,8 @@ def load(
     factor
         Multiplies E. Use -1 for an objective that is to be maximised, and -0.5 with
         `kind="ising"` for a symmetric J with E = -sum_{i<j} J_ij s_i s_j.
+    maximize
+        Negates E, for an objective that is to be maximised.
     evidence
         A UAI evidence file. The variables that it observes are fixed and leave the model; Z is
         then the sum over the states that agree with them.
@@ -83,7 +89,7 @@ def load(
     format = None if format is None else one_of("format", _lowered(format), FORMATS)
     kind = None if kind is None else one_of("kind", _lowered(kind), KINDS)
     choices = Choices(kind, None if problem is None else whole_number("problem", problem))
-    factor = finite("factor", factor)
+    factor = finite("factor", factor) * (-1 if maximize else 1)
     # A sum that overflows is refused once the model is made.
     with naming(path), np.errstate(over="ignore", invalid="ignore"):
         found, model, titles = _read(read_bytes(path), format, choices)
@@ -99,6 +105,11 @@ def load(
         remarks += _title_remarks([line for line, _ in text.titles], " of the evidence")
     elif found == "uai" and os.path.isfile(f"{os.fspath(path).removesuffix('.gz')}.evid"):
         remarks.append("the .evid file beside it is not applied unless passed as evidence")
+    if maximize and (found in ("rudy", "orlib") or kind == "maxcut"):
+        warnings.warn(
+            "this file's objective is maximised already, so --maximize seeks its minimum",
+            stacklevel=2,
+        )
     if factor != 1:
         with naming(path):
             model = model.scaled(factor)
