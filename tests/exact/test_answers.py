@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import special
 
 from spinmill.exact import elimination, solve
-from spinmill.exact.buckets import BLOCK, lay_out
+from spinmill.exact.buckets import BLOCK, bucket_tree
 from spinmill.exact.elimination import Elimination
 from spinmill.exact.enumeration import SMALLEST, Enumeration
+from spinmill.exact.log_weights import log_weights
 from spinmill.exact.ordering import find_order
-from spinmill.exact.terms import log_weights
 from spinmill.model.generators import spin_glass
 from spinmill.model.model import Model, from_spins
 from tests import oracles
@@ -29,8 +29,8 @@ small_models = st.builds(
 
 
 def eliminated(model, beta, task="sample", threads=1):
-    layout = lay_out(model.pairs, find_order(model.size, model.pairs))
-    return Elimination(layout, log_weights(model, beta), task, threads)
+    tree = bucket_tree(model.pairs, find_order(model.size, model.pairs))
+    return Elimination(tree, log_weights(model, beta), task, threads)
 
 
 def enumerated(model, beta, task="sample", threads=1):
@@ -96,7 +96,7 @@ def test_cold_enumeration_counts_every_ground_state():
 def test_the_algorithms_agree_where_the_work_is_cut_into_parts():
     model = oracles.random_model(27, 2, "BINARY", density=0.75)
     one, other = eliminated(model, 0.5, threads=2), enumerated(model, 0.5, threads=2)
-    assert any(len(stage.runs) > 1 for stage in one._stages) and len(other._shares) > 1
+    assert any(len(group.spans) > 1 for group in one._groups) and len(other._chunk_shares) > 1
     assert one.log_z == pytest.approx(other.log_z, rel=1e-13)
     assert one.log_z == eliminated(model, 0.5, "log_z").log_z
     assert other.log_z == enumerated(model, 0.5, "log_z").log_z
@@ -114,9 +114,9 @@ def test_the_algorithms_agree_where_the_work_is_cut_into_parts():
 def test_the_length_of_a_compiled_call_changes_nothing(monkeypatch):
     model = spin_glass((7, 7), 0, periodic=True, field=0.5)
     whole = eliminated(model, 1)
-    monkeypatch.setattr(elimination, "_RUN", 3 * BLOCK)
+    monkeypatch.setattr(elimination, "_CALL_ENTRIES", 3 * BLOCK)
     parts = eliminated(model, 1)
-    assert len(parts._stages) > len(whole._stages)
+    assert len(parts._groups) > len(whole._groups)
     assert parts.log_z == whole.log_z
     assert parts.marginals() == pytest.approx(whole.marginals(), abs=1e-14)
 

@@ -9,10 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spinmill.exact import solve
-from spinmill.exact.buckets import WIDTH, lay_out
-from spinmill.exact.elimination import _RUN, _stages
-from spinmill.exact.greedy import Rule, greedy_order
+from spinmill.exact.buckets import WIDTH, bucket_tree
+from spinmill.exact.elimination import _CALL_ENTRIES, _span_groups
+from spinmill.exact.greedy import greedy_order
 from spinmill.exact.ordering import find_order
+from spinmill.exact.orders import GreedyRule
 from spinmill.model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import Model
 from spinmill.work import Work
@@ -40,20 +41,20 @@ def ordered(model, rule):
 
 
 @given(st.integers(1, 31), st.floats(0, 0.5), st.integers(-1, 4))
-def test_every_rule_reports_the_widths_of_its_order(size, density, peel):
+def test_every_rule_reports_the_widths_of_its_order(size, density, low_degree):
     model = oracles.random_model(size, size, density=density)
-    order = ordered(model, Rule(peel, 0.5))
+    order = ordered(model, GreedyRule(low_degree, 0.5))
     widths = list(plain_widths(model, order.variables))
     assert sorted(order.variables) == list(range(size))
     assert order[1:] == (max(widths), sum(2**width for width in widths), sum(widths))
-    assert lay_out(model.pairs, order).tree.buckets[:, WIDTH].tolist() == widths
+    assert bucket_tree(model.pairs, order).arrays.buckets[:, WIDTH].tolist() == widths
 
 
 def test_min_fill_adds_no_edge_to_a_chordal_graph():
     # Two cliques joined by a path: the path's middle has the least degree, but must wait.
     cliques = [pair for at in (0, 6) for pair in itertools.combinations(range(at, at + 5), 2)]
     model = graph([*cliques, (4, 5), (5, 6)])
-    assert ordered(model, Rule(0, 0.0)).scopes == len(model.pairs)
+    assert ordered(model, GreedyRule(0, 0.0)).scope_total == len(model.pairs)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +74,7 @@ def test_the_search_for_an_order_is_repeatable():
 
 def test_models_on_one_graph_share_an_order():
     one, other = (solve.plan(spin_glass((6, 6), seed), "log_z") for seed in (0, 1))
-    assert one.layout is other.layout
+    assert one.tree is other.tree
 
 
 @pytest.mark.parametrize(
@@ -118,6 +119,6 @@ def test_a_large_model_that_is_not_cheap_still_has_a_plan():
 def test_a_wide_table_with_many_children_counts_as_long_work():
     core = list(itertools.combinations(range(20), 2))
     leaves = [(hub, 50 + 1000 * hub + leaf) for hub in range(20) for leaf in range(1000)]
-    layout = solve.plan(graph(core + leaves), "log_z").layout
-    assert layout.effort > 100 * layout.entries
-    assert max(stage.effort / len(stage.runs) for stage in _stages(layout)) <= _RUN
+    tree = solve.plan(graph(core + leaves), "log_z").tree
+    assert tree.cost > 100 * tree.entries
+    assert max(group.cost / len(group.spans) for group in _span_groups(tree)) <= _CALL_ENTRIES

@@ -13,7 +13,7 @@ from spinmill.model.formats.loading import load
 from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import Model, from_spins
 from spinmill.search import ground_state as search
-from spinmill.search.moves import landscape, recombine, tabu_search
+from spinmill.search.moves import model_arrays, recombine, tabu_search
 from spinmill.simd.streams import scalar_state
 from tests import oracles
 from tests.search import problems
@@ -38,7 +38,7 @@ def random_states(model, count):
 @given(small_models)
 def test_tabu_search_solves_small_models(model):
     (state,) = random_states(model, 1)
-    tabu_search(landscape(model), state, 10, 200, scalar_state(np.random.default_rng(0)))
+    tabu_search(model_arrays(model), state, 10, 200, scalar_state(np.random.default_rng(0)))
     assert model.energy(state) == pytest.approx(model.energy(oracles.all_states(model)).min())
 
 
@@ -50,7 +50,7 @@ def test_recombination_is_the_best_choice_of_parts(model):
     choices = itertools.product([False, True], repeat=model.size)
     whole_parts = [taken for taken in choices if all(taken[i] == taken[j] for i, j in ties)]
     least = model.energy(np.where(whole_parts, donor, state)).min()
-    recombine(landscape(model), state, donor)
+    recombine(model_arrays(model), state, donor)
     assert model.energy(state) == pytest.approx(least)
 
 

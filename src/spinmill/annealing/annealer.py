@@ -50,7 +50,8 @@ class Annealer:
         start
             Spins of shape (variables,) or (replicas, variables); by default uniformly random.
         """
-        replicas, size = whole_number("replicas", replicas), self.model.size
+        replicas = whole_number("replicas", replicas)
+        size = self.model.size
         schedule, coldest = _checked_schedule(betas)
         fixed = _checked_clamp(clamp, size)
         begin = None if start is None else _checked_start(start, replicas, size)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from spinmill.errors import whole_number
 from spinmill.model.model import Model, adjacency, from_spins
+from spinmill.seeds import random_stream
 from spinmill.simd.compiling import kernel
 
 # A flip that costs g goes from common to rare as beta * g crosses this range.
@@ -35,13 +36,15 @@ def default_betas(model: Model, sweeps: int) -> NDArray[np.float64]:
 
 def _flip_gaps(model: Model) -> NDArray[np.float64]:
     """The costs of the flips that cost anything, at one fixed local minimum; [1] if none does."""
-    gaps = descend(model, from_spins(model, np.random.default_rng(0).choice([-1, 1], model.size)))
+    start = from_spins(model, random_stream(0).choice([-1, 1], model.size))
+    gaps = greedy_descent(model, start)
     return np.maximum(gaps[gaps > 0], _SMALLEST_GAP) if gaps.any() else np.ones(1)
 
 
-def descend(model: Model, state: NDArray[np.int8]) -> NDArray[np.float64]:
+def greedy_descent(model: Model, state: NDArray[np.int8]) -> NDArray[np.float64]:
     """Move a state downhill, in place, towards a local minimum. Returns what each flip costs."""
-    low, gaps = -1 if model.vartype == "SPIN" else 0, np.zeros(model.size)
+    low = -1 if model.vartype == "SPIN" else 0
+    gaps = np.zeros(model.size)
     for _ in range(_DESCENT_SWEEPS):
         if not _greedy_sweep(model.linear, *adjacency(model), low, state, gaps):
             break
@@ -58,16 +61,20 @@ def _greedy_sweep(
     values: NDArray[np.int8],
     gaps: NDArray[np.float64],
 ) -> bool:
-    """One greedy sweep, which notes what each flip costs. Returns whether anything moved."""
+    """Give each of `values` its better value in turn, and note in `gaps` what a flip would cost.
+
+    The values are `low` and 1. Returns whether any changed.
+    """
     moved = False
     for variable in range(len(values)):
-        field, reach = linear[variable], abs(linear[variable])
+        field = linear[variable]
+        magnitude = abs(field)
         for at in range(starts[variable], starts[variable + 1]):
             term = weights[at] * values[neighbours[at]]
             field += term
-            reach += abs(term)
+            magnitude += abs(term)
         gaps[variable] = 0.0
-        if abs(field) > _ROUNDING * reach:
+        if abs(field) > _ROUNDING * magnitude:
             gaps[variable] = (1 - low) * abs(field)
             best = low if field > 0 else 1
             moved |= best != values[variable]

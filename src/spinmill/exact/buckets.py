@@ -2,7 +2,8 @@
 
 Bucket k eliminates one variable and leaves a table, its message, over the later variables of its
 scope. The scope's last variable to go is bit 0 of the table's index and its first is the top bit,
-so a message is two halves, one for each value of the variable that its parent eliminates.
+so a message is two halves, one for each value of the variable that its parent eliminates. The words
+are those of Dechter's bucket elimination (Artificial Intelligence 113, 1999).
 """
 
 from typing import NamedTuple
@@ -10,53 +11,64 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.exact.greedy import Order
+from spinmill.exact.orders import EliminationOrder
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.doubles import LANES
 
 BLOCK_BITS = 9  # tables are worked in blocks of this many low index bits
 BLOCK = 1 << BLOCK_BITS
 
-# Columns of `Tree.buckets`. A bucket's children form a linked list from CHILD through SIBLING, and
-# its pairs one from TERM; -1 ends a list. MASK marks the bits of the parent's index that it uses.
-# SCOPE, MESSAGE and KEPT are offsets: into `Tree.scopes`, the stacks, and all tables end to end.
-# EFFORT counts the table's entries, each dearer by a quarter for every child beyond the first.
-VARIABLE, WIDTH, SCOPE, CHILD, SIBLING, MASK, TERM, MESSAGE, KEPT, EFFORT = range(10)
-# Columns of `Tree.terms`: a bucket's next pair, and the index bit of this pair's later variable.
-NEXT, BIT = range(2)
+# The columns of `BucketArrays.buckets`. A linked list ends with -1.
+VARIABLE = 0
+WIDTH = 1
+SCOPE = 2  # where its scope starts in `BucketArrays.scopes`
+CHILD = 3  # the first of its children
+SIBLING = 4  # its parent's next child
+MASK = 5  # the bits of the parent's index that its message depends on
+TERM = 6  # the first of the pairs whose earlier variable it eliminates
+MESSAGE = 7  # where its message starts in the stacks
+KEPT = 8  # where its table starts among all tables end to end
+COST = 9  # its entries, each dearer by a quarter for every child beyond the first
+# The columns of `BucketArrays.terms`.
+NEXT = 0  # the bucket's next pair
+BIT = 1  # the index bit of the pair's later variable
 
 
-class Tree(NamedTuple):
-    """Buckets in order of elimination; `sequence` lists them with each subtree kept together."""
+class BucketArrays(NamedTuple):
+    """A bucket tree as kernels take it."""
 
-    buckets: NDArray[np.int64]
-    sequence: NDArray[np.int64]
-    scopes: NDArray[np.int32]
-    terms: NDArray[np.int32]
+    buckets: NDArray[np.int64]  # shape (variables, 10), in order of elimination
+    sequence: NDArray[np.int64]  # the buckets in postorder, which keeps each subtree together
+    scopes: NDArray[np.int32]  # all scopes end to end, as bucket numbers, each from bit 0 up
+    terms: NDArray[np.int32]  # shape (pairs, 2)
 
 
-class Layout(NamedTuple):
-    """A tree, the entries that its messages take at any one time, and those of all its tables."""
+class BucketTree(NamedTuple):
+    """A bucket tree with its sizes.
 
-    tree: Tree
-    live: int
+    `live_entries` is the room that the messages need at any one time, `entries` that of all tables,
+    and `cost` the sum of the column COST.
+    """
+
+    arrays: BucketArrays
+    live_entries: int
     entries: int
     width: int
-    effort: int
+    cost: int
 
 
-def lay_out(pairs: NDArray[np.int32], order: Order) -> Layout:
-    """The bucket tree of an order."""
+def bucket_tree(pairs: NDArray[np.int32], order: EliminationOrder) -> BucketTree:
+    """Return the bucket tree of an order."""
     size = len(order.variables)
-    tree = Tree(
-        np.full((size, EFFORT + 1), -1, np.int64),
-        np.empty(size, np.int64),
-        np.empty(order.scopes, np.int32),
-        np.empty((len(pairs), 2), np.int32),
+    arrays = BucketArrays(
+        buckets=np.full((size, COST + 1), -1, np.int64),
+        sequence=np.empty(size, np.int64),
+        scopes=np.empty(order.scope_total, np.int32),
+        terms=np.empty((len(pairs), 2), np.int32),
     )
-    width = _find_scopes(tree, order.variables, pairs.copy())
-    live, entries = _place(tree)
-    return Layout(tree, live, entries, width, int(tree.buckets[:, EFFORT].sum()))
+    width = _find_scopes(arrays, order.variables, pairs.copy())
+    live_entries, entries = _place_messages(arrays)
+    return BucketTree(arrays, live_entries, entries, width, int(arrays.buckets[:, COST].sum()))
 
 
 @inlined
@@ -66,38 +78,49 @@ def table_size(width: int) -> int:
 
 
 @kernel
-def _find_scopes(tree: Tree, variables: NDArray[np.int32], pairs: NDArray[np.int32]) -> int:
-    """Fill in the scopes, as bucket numbers, and the links. Returns the largest width."""
+def _find_scopes(tree: BucketArrays, variables: NDArray[np.int32], pairs: NDArray[np.int32]) -> int:
+    """Fill in the scopes, the terms and the linked lists. Returns the largest width."""
     buckets, _, scopes, terms = tree
-    place = np.empty(len(variables), np.int64)
+    bucket_of = np.empty(len(variables), np.int64)
     for bucket in range(len(variables)):
-        buckets[bucket, VARIABLE], place[variables[bucket]] = variables[bucket], bucket
+        buckets[bucket, VARIABLE] = variables[bucket]
+        bucket_of[variables[bucket]] = bucket
     for term in range(len(pairs)):
-        one, other = place[pairs[term, 0]], place[pairs[term, 1]]
-        terms[term, NEXT], terms[term, BIT] = buckets[min(one, other), TERM], max(one, other)
+        one = bucket_of[pairs[term, 0]]
+        other = bucket_of[pairs[term, 1]]
+        # BIT holds the later variable's bucket until the scope is known.
+        terms[term, BIT] = max(one, other)
+        terms[term, NEXT] = buckets[min(one, other), TERM]
         buckets[min(one, other), TERM] = term
-    start, widest = 0, 0
+    bit_of = np.empty(len(variables), np.int64)
+    start = 0
+    widest = 0
     for bucket in range(len(variables)):
         width = _gather_scope(tree, bucket, start)
-        buckets[bucket, SCOPE], buckets[bucket, WIDTH] = start, width
+        buckets[bucket, SCOPE] = start
+        buckets[bucket, WIDTH] = width
         for bit in range(width):
-            place[scopes[start + bit]] = bit
-        _translate(tree, bucket, place)
-        start, widest = start + width, max(widest, width)
+            bit_of[scopes[start + bit]] = bit
+        _express_in_bits(tree, bucket, bit_of)
+        start += width
+        widest = max(widest, width)
         if width:
             parent = scopes[start - 1]
-            buckets[bucket, SIBLING], buckets[parent, CHILD] = buckets[parent, CHILD], bucket
+            buckets[bucket, SIBLING] = buckets[parent, CHILD]
+            buckets[parent, CHILD] = bucket
     return widest
 
 
 @inlined
-def _gather_scope(tree: Tree, bucket: int, start: int) -> int:
-    """Write the union of what the bucket's pairs and children reach; return its length."""
+def _gather_scope(tree: BucketArrays, bucket: int, start: int) -> int:
+    """Write the later variables of the bucket's pairs and children. Returns their number."""
     buckets, _, scopes, terms = tree
-    end, term, child = start, buckets[bucket, TERM], buckets[bucket, CHILD]
+    end = start
+    term = buckets[bucket, TERM]
     while term >= 0:
         end = _insert(scopes, start, end, terms[term, BIT])
         term = terms[term, NEXT]
+    child = buckets[bucket, CHILD]
     while child >= 0:
         for bit in range(buckets[child, WIDTH] - 1):
             end = _insert(scopes, start, end, scopes[buckets[child, SCOPE] + bit])
@@ -120,52 +143,73 @@ def _insert(scopes: NDArray[np.int32], start: int, end: int, member: int) -> int
 
 
 @inlined
-def _translate(tree: Tree, bucket: int, bits: NDArray[np.int64]) -> None:
-    """Express the bucket's pairs and children in the bits of its own index."""
+def _express_in_bits(tree: BucketArrays, bucket: int, bit_of: NDArray[np.int64]) -> None:
+    """Set BIT for the bucket's pairs and MASK for its children, in the bits of its own index."""
     buckets, _, scopes, terms = tree
-    term, child = buckets[bucket, TERM], buckets[bucket, CHILD]
+    term = buckets[bucket, TERM]
     while term >= 0:
-        terms[term, BIT] = bits[terms[term, BIT]]
+        terms[term, BIT] = bit_of[terms[term, BIT]]
         term = terms[term, NEXT]
+    child = buckets[bucket, CHILD]
     while child >= 0:
         buckets[child, MASK] = 0
         for bit in range(buckets[child, WIDTH] - 1):
-            buckets[child, MASK] |= 1 << bits[scopes[buckets[child, SCOPE] + bit]]
+            buckets[child, MASK] |= 1 << bit_of[scopes[buckets[child, SCOPE] + bit]]
         child = buckets[child, SIBLING]
 
 
+@inlined
+def _fill_postorder(tree: BucketArrays) -> NDArray[np.int64]:
+    """Fill in the sequence. Returns the parity of each bucket's depth."""
+    buckets, sequence, _, _ = tree
+    parity = np.zeros(len(buckets), np.int64)
+    pending = np.empty(len(buckets), np.int64)
+    count = 0
+    for bucket in range(len(buckets)):
+        if buckets[bucket, WIDTH] == 0:
+            pending[count] = bucket
+            count += 1
+    for step in range(len(buckets) - 1, -1, -1):
+        count -= 1
+        bucket = pending[count]
+        sequence[step] = bucket
+        child = buckets[bucket, CHILD]
+        while child >= 0:
+            parity[child] = 1 - parity[bucket]
+            pending[count] = child
+            count += 1
+            child = buckets[child, SIBLING]
+    return parity
+
+
 @kernel
-def _place(tree: Tree) -> tuple[int, int]:
-    """Fill in the sequence and the offsets. Returns the live and the total entries.
+def _place_messages(tree: BucketArrays) -> tuple[int, int]:
+    """Fill in the sequence, MESSAGE, KEPT and COST. Returns the live and the total entries.
 
     In postorder, messages are used last in, first out. With one stack for even depths and one for
     odd, a bucket writes to one while it reads the other, and nothing is ever moved.
     """
     buckets, sequence, _, _ = tree
-    pending, odd = np.empty(len(buckets), np.int64), np.empty(len(buckets), np.int64)
-    count, unplaced = 0, len(buckets)
-    for bucket in range(len(buckets)):
-        if buckets[bucket, WIDTH] == 0:
-            pending[count], odd[bucket], count = bucket, 0, count + 1
-    while count:
-        count, unplaced = count - 1, unplaced - 1
-        bucket = sequence[unplaced] = pending[count]
+    parity = _fill_postorder(tree)
+    tops = np.zeros(2, np.int64)
+    highest_tops = np.zeros(2, np.int64)
+    entries = 0
+    for bucket in sequence:
+        stack = parity[bucket]
+        size = table_size(buckets[bucket, WIDTH])
+        buckets[bucket, MESSAGE] = tops[stack]
+        buckets[bucket, KEPT] = entries
+        entries += size
+        highest_tops[stack] = max(highest_tops[stack], tops[stack] + size)
+        # No bucket reads the message of a root.
+        tops[stack] += size if buckets[bucket, WIDTH] else 0
+        buckets[bucket, COST] = 3 * size // 4
         child = buckets[bucket, CHILD]
         while child >= 0:
-            pending[count], odd[child], count = child, 1 - odd[bucket], count + 1
-            child = buckets[child, SIBLING]
-    tops, peaks, entries = np.zeros(2, np.int64), np.zeros(2, np.int64), 0
-    for bucket in sequence:
-        side, size = odd[bucket], table_size(buckets[bucket, WIDTH])
-        buckets[bucket, MESSAGE], buckets[bucket, KEPT] = tops[side], entries
-        peaks[side], entries = max(peaks[side], tops[side] + size), entries + size
-        tops[side] += size if buckets[bucket, WIDTH] else 0
-        buckets[bucket, EFFORT], child = 3 * size // 4, buckets[bucket, CHILD]
-        while child >= 0:
-            tops[1 - side] -= table_size(buckets[child, WIDTH])
-            buckets[bucket, EFFORT] += size // 4
+            tops[1 - stack] -= table_size(buckets[child, WIDTH])
+            buckets[bucket, COST] += size // 4
             child = buckets[child, SIBLING]
     for bucket in range(len(buckets)):
-        buckets[bucket, MESSAGE] += odd[bucket] * peaks[0]
+        buckets[bucket, MESSAGE] += parity[bucket] * highest_tops[0]
     # A vector load from a message's last entries runs past its end.
-    return peaks[0] + peaks[1] + LANES, entries
+    return highest_tops[0] + highest_tops[1] + LANES, entries

@@ -1,87 +1,75 @@
-"""One greedy elimination order, found by playing the elimination out on the graph."""
+"""One greedy elimination order, found by carrying out the elimination on the graph.
+
+The plain twin is `plain_widths` in tests/exact/test_planning.py.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spinmill.exact.orders import MAX_WIDTH, EliminationOrder, GreedyRule
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.work import Work
 
-MAX_WIDTH = 30  # a table over this many variables takes 8 GiB
-
 _BATCH = 1 << 13  # variables eliminated, or pairs entered, in one compiled call
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_UNTOUCHED = 2.0 * MAX_WIDTH
-# Columns of the vertex table. FILL counts the pairs of a vertex's neighbours that are not joined.
-_DEGREE, _FILL, _FIRST, _TOUCHED, _GONE = range(5)
-# The counters, and why a compiled call ended.
-_LINKS, _DONE, _CLOCK, _ENTRIES, _STEPS, _WIDTH, _SCOPES = range(7)
-_GOING, _TOO_WIDE, _FULL = range(3)
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, for Fibonacci hashing
+_OFF_THE_FRONT = 2.0 * MAX_WIDTH  # added to a key, this puts a vertex behind all on the front
+# Columns of the vertex table. FILL counts the pairs of a vertex's neighbours that are not joined,
+# and ARRIVAL numbers the vertices, from 1, in the order in which the front came to them.
+_DEGREE, _FILL, _FIRST_LINK, _ARRIVAL, _ELIMINATED = range(5)
+# The counters.
+_LINKS, _DONE, _ARRIVALS, _ENTRIES, _STEPS, _WIDTH, _SCOPE_TOTAL = range(7)
+# Why a compiled call ended.
+_BATCH_DONE, _TOO_WIDE, _OUT_OF_ROOM = range(3)
 
 
-class Rule(NamedTuple):
-    """Which variable goes next.
+class _EliminationGraph(NamedTuple):
+    """The graph with the edges that elimination has added so far."""
 
-    With `peel` 0, it is the one that adds the fewest edges (min-fill), a count that `noise` blurs.
-    Otherwise variables with at most `peel` neighbours go first, and then a single region grows,
-    always by the variable that widens its front least. That sweep suits lattices, where min-fill
-    opens many regions whose fronts are long once they meet. A `peel` below 0 keeps the model's own
-    order, which often follows a structure that no greedy rule sees.
-    """
-
-    peel: int
-    noise: float
-
-
-class Order(NamedTuple):
-    """Variables in order of elimination, with their tables' total entries and scope lengths."""
-
-    variables: NDArray[np.int32]
-    width: int
-    entries: int
-    scopes: int
-
-
-class _Graph(NamedTuple):
-    vertices: NDArray[np.int64]
+    vertices: NDArray[np.int64]  # shape (variables, 5)
     links: NDArray[np.int32]  # linked lists of (neighbour, next link); link 0 ends a list
-    edges: NDArray[np.int64]  # a hash set
+    edges: NDArray[np.int64]  # a hash set, with 0 in its empty slots
     counters: NDArray[np.int64]
 
 
 def greedy_order(
     size: int,
     pairs: NDArray[np.int32],
-    rule: Rule,
+    rule: GreedyRule,
     ties: NDArray[np.float64],
-    most: int,
+    entry_limit: int,
     work: Work,
-) -> tuple[Order | None, int]:
-    """An order with fewer than `most` entries, if the rule finds one, and the steps it took.
+) -> tuple[EliminationOrder | None, int]:
+    """Return the rule's order, or None if it reaches `entry_limit`, and the steps that it took.
 
-    `ties` holds a number in [0, 1) for each variable.
+    `ties` holds a number in [0, 1) for each variable, and the lowest wins a tie.
     """
-    room = 1 << (2 * len(pairs) + MAX_WIDTH**2).bit_length()
-    steps, outcome = 0, _FULL
-    while outcome == _FULL:
-        vertices, counters = np.zeros((size, 5), np.int64), np.zeros(7, np.int64)
-        links, edges = np.empty((2 * room, 2), np.int32), np.zeros(2 * room, np.int64)
-        graph = _Graph(vertices, links, edges, counters)
+    edge_room = 1 << (2 * len(pairs) + MAX_WIDTH**2).bit_length()
+    steps = 0
+    outcome = _OUT_OF_ROOM
+    while outcome == _OUT_OF_ROOM:
+        counters = np.zeros(7, np.int64)
+        graph = _EliminationGraph(
+            vertices=np.zeros((size, 5), np.int64),
+            links=np.empty((2 * edge_room, 2), np.int32),
+            edges=np.zeros(2 * edge_room, np.int64),
+            counters=counters,
+        )
         for start in range(0, len(pairs), _BATCH):
-            _enter(graph, pairs[start : start + _BATCH], rule.peel == 0)
+            _add_edges(graph, pairs[start : start + _BATCH], rule.low_degree == 0)
             work.advance(0)
         queue = np.full(2 << (size - 1).bit_length(), np.inf)
         variables = np.empty(size, np.int32)
-        outcome = _GOING
-        while outcome == _GOING and counters[_DONE] < size:
-            outcome = _eliminate(graph, queue, *rule, ties, most, variables)
+        outcome = _BATCH_DONE
+        while outcome == _BATCH_DONE and counters[_DONE] < size:
+            outcome = _eliminate_batch(graph, queue, *rule, ties, entry_limit, variables)
             work.advance(0)
         steps += int(counters[_STEPS])
-        room *= 4
+        edge_room *= 4
     if outcome == _TOO_WIDE:
         return None, steps
-    return Order(variables, *counters[[_WIDTH, _ENTRIES, _SCOPES]].tolist()), steps
+    return EliminationOrder(variables, *counters[[_WIDTH, _ENTRIES, _SCOPE_TOTAL]].tolist()), steps
 
 
 @inlined
@@ -94,18 +82,20 @@ def _slot(edges: NDArray[np.int64], one: int, other: int) -> tuple[np.int64, np.
     return slot, key
 
 
-@kernel(_nrt=False)
-def _join(graph: _Graph, one: int, other: int, fills: bool) -> None:
+@kernel(allocates=False)
+def _add_edge(graph: _EliminationGraph, one: int, other: int, count_fill: bool) -> None:
     """Add an edge that the graph lacks."""
     vertices, links, edges, counters = graph
-    if fills:
+    if count_fill:
         if vertices[one, _DEGREE] > vertices[other, _DEGREE]:
             one, other = other, one
-        shared, link = 0, vertices[one, _FIRST]
+        shared = 0
+        link = vertices[one, _FIRST_LINK]
         while link:
-            third, link = links[link, 0], links[link, 1]
+            third = links[link, 0]
+            link = links[link, 1]
             counters[_STEPS] += 1
-            if not vertices[third, _GONE] and edges[_slot(edges, third, other)[0]]:
+            if not vertices[third, _ELIMINATED] and edges[_slot(edges, third, other)[0]]:
                 vertices[third, _FILL] -= 1
                 shared += 1
         vertices[one, _FILL] += vertices[one, _DEGREE] - shared
@@ -116,40 +106,42 @@ def _join(graph: _Graph, one: int, other: int, fills: bool) -> None:
     for vertex, neighbour in ((one, other), (other, one)):
         counters[_LINKS] += 1
         link = counters[_LINKS]
-        links[link, 0], links[link, 1] = neighbour, vertices[vertex, _FIRST]
-        vertices[vertex, _FIRST] = link
+        links[link, 0] = neighbour
+        links[link, 1] = vertices[vertex, _FIRST_LINK]
+        vertices[vertex, _FIRST_LINK] = link
         vertices[vertex, _DEGREE] += 1
 
 
 @kernel
-def _enter(graph: _Graph, pairs: NDArray[np.int32], fills: bool) -> None:
+def _add_edges(graph: _EliminationGraph, pairs: NDArray[np.int32], count_fill: bool) -> None:
     for at in range(len(pairs)):
-        _join(graph, np.int64(pairs[at, 0]), np.int64(pairs[at, 1]), fills)
+        _add_edge(graph, np.int64(pairs[at, 0]), np.int64(pairs[at, 1]), count_fill)
 
 
-@kernel(_nrt=False)
-def _rank(
+@kernel(allocates=False)
+def _update_key(
     vertices: NDArray[np.int64],
     queue: NDArray[np.float64],
-    peel: int,
+    low_degree: int,
     noise: float,
     ties: NDArray[np.float64],
     vertex: int,
 ) -> None:
     """Give a vertex its place in the queue, a tournament tree whose root is the least key."""
-    degree, touched = vertices[vertex, _DEGREE], vertices[vertex, _TOUCHED]
-    if vertices[vertex, _GONE]:
+    degree = vertices[vertex, _DEGREE]
+    arrival = vertices[vertex, _ARRIVAL]
+    if vertices[vertex, _ELIMINATED]:
         key = np.inf
     elif degree > MAX_WIDTH:
         key = 1e300
-    elif peel < 0:
+    elif low_degree < 0:
         key = float(vertex)
-    elif peel == 0:
+    elif low_degree == 0:
         key = vertices[vertex, _FILL] * (1 + noise * ties[vertex]) + ties[vertex]
-    elif touched:
-        key = degree + touched / (len(ties) + 1)
+    elif arrival:
+        key = degree + arrival / (len(ties) + 1)
     else:
-        key = degree + ties[vertex] + (_UNTOUCHED if degree > peel else 0.0)
+        key = degree + ties[vertex] + (_OFF_THE_FRONT if degree > low_degree else 0.0)
     node = len(queue) // 2 + vertex
     while node and queue[node] != key:
         queue[node] = key
@@ -158,7 +150,7 @@ def _rank(
 
 
 @inlined
-def _least(queue: NDArray[np.float64]) -> int:
+def _vertex_of_least_key(queue: NDArray[np.float64]) -> int:
     node = 1
     while node < len(queue) // 2:
         node = 2 * node + (queue[2 * node] != queue[node])
@@ -166,58 +158,64 @@ def _least(queue: NDArray[np.float64]) -> int:
 
 
 @inlined
-def _remove(graph: _Graph, vertex: int, scope: NDArray[np.int64], fills: bool) -> None:
+def _eliminate(
+    graph: _EliminationGraph, vertex: int, scope: NDArray[np.int64], count_fill: bool
+) -> None:
     """Join a vertex's neighbours, listing them in `scope`, and take the vertex out."""
     vertices, links, edges, counters = graph
-    width, link = 0, vertices[vertex, _FIRST]
+    width = 0
+    link = vertices[vertex, _FIRST_LINK]
     while link:
-        neighbour, link = links[link, 0], links[link, 1]
-        if not vertices[neighbour, _GONE]:
+        neighbour = links[link, 0]
+        link = links[link, 1]
+        if not vertices[neighbour, _ELIMINATED]:
             scope[width] = neighbour
             for earlier in range(width):
                 if not edges[_slot(edges, scope[earlier], neighbour)[0]]:
-                    _join(graph, scope[earlier], scope[width], fills)
+                    _add_edge(graph, scope[earlier], scope[width], count_fill)
             width += 1
-    vertices[vertex, _GONE] = 1
+    vertices[vertex, _ELIMINATED] = 1
     for at in range(width):
         vertices[scope[at], _FILL] -= vertices[scope[at], _DEGREE] - width
         vertices[scope[at], _DEGREE] -= 1
     counters[_STEPS] += 8 + width * (width + 8) // 2
     counters[_ENTRIES] += 1 << width
-    counters[_SCOPES] += width
+    counters[_SCOPE_TOTAL] += width
     counters[_WIDTH] = max(counters[_WIDTH], width)
 
 
 @kernel
-def _eliminate(
-    graph: _Graph,
+def _eliminate_batch(
+    graph: _EliminationGraph,
     queue: NDArray[np.float64],
-    peel: int,
+    low_degree: int,
     noise: float,
     ties: NDArray[np.float64],
-    most: int,
+    entry_limit: int,
     variables: NDArray[np.int32],
 ) -> int:
-    """Eliminate the next batch of variables."""
+    """Eliminate the next batch of variables from the graph, and list them in `variables`."""
     vertices, links, _, counters = graph
     scope = np.empty(MAX_WIDTH, np.int64)
     if counters[_DONE] == 0:
         for vertex in range(len(ties)):
-            _rank(vertices, queue, peel, noise, ties, vertex)
+            _update_key(vertices, queue, low_degree, noise, ties, vertex)
     for done in range(counters[_DONE], min(counters[_DONE] + _BATCH, len(ties))):
-        vertex = _least(queue)
+        vertex = _vertex_of_least_key(queue)
         width = vertices[vertex, _DEGREE]
-        if width > MAX_WIDTH or counters[_ENTRIES] + (1 << width) >= most:
+        if width > MAX_WIDTH or counters[_ENTRIES] + (1 << width) >= entry_limit:
             return _TOO_WIDE
         if counters[_LINKS] + width * width >= len(links):
-            return _FULL
-        _remove(graph, vertex, scope, peel == 0)
-        variables[done], counters[_DONE] = vertex, done + 1
-        _rank(vertices, queue, peel, noise, ties, vertex)
-        # Only the neighbours are ranked anew: a vertex further off whose fill fell waits longer.
+            return _OUT_OF_ROOM
+        _eliminate(graph, vertex, scope, low_degree == 0)
+        variables[done] = vertex
+        counters[_DONE] = done + 1
+        _update_key(vertices, queue, low_degree, noise, ties, vertex)
+        in_region = width > low_degree or vertices[vertex, _ARRIVAL] > 0
+        # Only the neighbours get new keys: a vertex further off whose fill fell waits longer.
         for at in range(width):
-            if (width > peel or vertices[vertex, _TOUCHED]) and not vertices[scope[at], _TOUCHED]:
-                counters[_CLOCK] += 1
-                vertices[scope[at], _TOUCHED] = counters[_CLOCK]
-            _rank(vertices, queue, peel, noise, ties, scope[at])
-    return _GOING
+            if in_region and not vertices[scope[at], _ARRIVAL]:
+                counters[_ARRIVALS] += 1
+                vertices[scope[at], _ARRIVAL] = counters[_ARRIVALS]
+            _update_key(vertices, queue, low_degree, noise, ties, scope[at])
+    return _BATCH_DONE

@@ -2,6 +2,10 @@
 
 Messages hold logarithms, so no temperature is too low. The pass back from the roots holds
 probabilities, which may underflow without harm.
+
+A *span* is (first step, end step, first entry, end entry): a range of the tree's sequence, and a
+range of entries within each of those buckets' tables. `rows` and `offsets` are working space, from
+`working_space`. The plain twins are the sums over all states in tests/oracles.py.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +27,7 @@ from spinmill.exact.buckets import (
     TERM,
     VARIABLE,
     WIDTH,
-    Tree,
+    BucketArrays,
     table_size,
 )
 from spinmill.simd.compiling import inlined, kernel
@@ -42,45 +46,60 @@ from spinmill.simd.vectors import (
     where,
 )
 
+Span = tuple[int, int, int, int]
+
 # The lanes of a child's vector that each pattern of the three lowest mask bits calls for.
-_PICKS = np.array(
+_CHILD_LANES = np.array(
     [
         sum(1 << (mask % 2**b).bit_count() for b in range(LANE_BITS) if (at & mask) >> b & 1)
         for mask in range(LANES)
         for at in range(LANES)
     ]
 )
+# Where each row of the working space starts. The first two hold the terms that are the same in
+# every block, and the next two a block's whole log weights, with the variable at 0 and at 1.
+_OFF = 2 * BLOCK
+_ON = 3 * BLOCK
+_ODDS = 4 * BLOCK
 
 
-class Tables(NamedTuple):
+class MessageTables(NamedTuple):
     """What a pass reads and writes.
 
-    For each entry of each bucket, `chances` keeps P(variable = 1 | scope), or `choices` keeps the
-    better value as one bit. Where `choices` is not empty, the pass maximises instead of summing.
+    For each entry of each bucket, `conditionals` keeps P(variable = 1 | scope), or `choices` keeps
+    the better value as one bit. If `choices` is not empty, the pass maximises instead of summing.
     """
 
-    single: NDArray[np.float64]
+    single: NDArray[np.float64]  # of `LogWeights`
     pair: NDArray[np.float64]
-    stacks: NDArray[np.float64]
-    peaks: NDArray[np.float64]
-    chances: NDArray[np.float64]
+    stacks: NDArray[np.float64]  # the messages
+    maxima: NDArray[np.float64]  # of each bucket's message
+    conditionals: NDArray[np.float64]
     choices: NDArray[np.uint8]
 
 
+def working_space() -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """Return `rows` and `offsets` for one call of `send_messages` or `send_marginals`."""
+    return aligned_zeros((5, BLOCK), np.float64), np.empty(BLOCK, np.int64)
+
+
 @inlined
-def _extract(index: int, mask: int) -> int:
+def _extract_bits(index: int, mask: int) -> int:
     """The bits of `index` under `mask`, packed together."""
-    packed, bit = 0, 0
+    packed = 0
+    bit = 0
     while mask:
         packed |= (1 << bit) if index & mask & -mask else 0
-        mask, bit = mask & (mask - 1), bit + 1
+        mask &= mask - 1
+        bit += 1
     return packed
 
 
 @inlined
-def _spell_offsets(offsets: NDArray[np.int64], mask: int, skipped: int, count: int) -> None:
-    """offsets[i] = _extract(i << skipped, mask), for the first `count` (a power of two)."""
-    offsets[0], filled = 0, 1
+def _fill_offsets(offsets: NDArray[np.int64], mask: int, skipped: int, count: int) -> None:
+    """offsets[i] = _extract_bits(i << skipped, mask), for the first `count` (a power of two)."""
+    offsets[0] = 0
+    filled = 1
     while filled < count:
         bit = filled << skipped
         step = 1 << count_bits(mask & (bit - 1)) if mask & bit else 0
@@ -90,170 +109,196 @@ def _spell_offsets(offsets: NDArray[np.int64], mask: int, skipped: int, count: i
 
 
 @inlined
-def _own_terms(tree: Tree, tables: Tables, bucket: int, own: NDArray[np.float64]) -> None:
-    """The log weights of the bucket's field and of its pairs within a block, for both values."""
+def _sum_common_terms(tree: BucketArrays, tables: MessageTables, bucket: int, rows: Any) -> None:
+    """Fill rows 0 and 1 with the bucket's field, and its pairs that vary within a block."""
     count = min(table_size(tree.buckets[bucket, WIDTH]), BLOCK)
     for value in range(2):
         for at in range(count):
-            own[value, at] = tables.single[tree.buckets[bucket, VARIABLE], value]
+            rows[value, at] = tables.single[tree.buckets[bucket, VARIABLE], value]
         term = tree.buckets[bucket, TERM]
         while term >= 0:
             bit = tree.terms[term, BIT]
-            clear, chosen = tables.pair[term, value], tables.pair[term, value + 1]
+            other_off = tables.pair[term, value]
+            other_on = tables.pair[term, value + 1]
             for at in range(count if bit < BLOCK_BITS else 0):
-                own[value, at] += chosen if at >> bit & 1 else clear
+                rows[value, at] += other_on if at >> bit & 1 else other_off
             term = tree.terms[term, NEXT]
 
 
 @inlined
-def _start_block(tree: Tree, tables: Tables, bucket: int, first: int, count: int, own: Any) -> None:
-    """Rows 2 and 3 of `own` become rows 0 and 1 plus the pairs that the block holds fixed."""
-    off, on, term = 0.0, 0.0, tree.buckets[bucket, TERM]
+def _start_block(
+    tree: BucketArrays, tables: MessageTables, bucket: int, first: int, count: int, rows: Any
+) -> None:
+    """Start a block's log weights from rows 0 and 1, and the pairs that the block holds fixed."""
+    off = 0.0
+    on = 0.0
+    term = tree.buckets[bucket, TERM]
     while term >= 0:
         if tree.terms[term, BIT] >= BLOCK_BITS:
             other = first >> tree.terms[term, BIT] & 1
-            off, on = off + tables.pair[term, other], on + tables.pair[term, other + 1]
+            off += tables.pair[term, other]
+            on += tables.pair[term, other + 1]
         term = tree.terms[term, NEXT]
     for at in range(0, count, LANES):
-        store(own, 2 * BLOCK + at, load(own, at, LANES) + off)
-        store(own, 3 * BLOCK + at, load(own, BLOCK + at, LANES) + on)
+        store(rows, _OFF + at, load(rows, at, LANES) + off)
+        store(rows, _ON + at, load(rows, BLOCK + at, LANES) + on)
 
 
 @inlined
 def _add_child(
-    tree: Tree, tables: Tables, child: int, first: int, count: int, own: Any, offsets: Any
+    tree: BucketArrays,
+    tables: MessageTables,
+    child: int,
+    first: int,
+    count: int,
+    rows: Any,
+    offsets: Any,
 ) -> None:
-    mask, peak = tree.buckets[child, MASK], tables.peaks[child]
-    start = tree.buckets[child, MESSAGE] + _extract(first, mask)
-    picks = load(_PICKS, LANES * (mask & (LANES - 1)), LANES)
-    _spell_offsets(offsets, mask, LANE_BITS, count // LANES)
+    """Add a child's message, less its maximum, to a block's log weights."""
+    mask = tree.buckets[child, MASK]
+    child_maximum = tables.maxima[child]
+    start = tree.buckets[child, MESSAGE] + _extract_bits(first, mask)
+    child_lanes = load(_CHILD_LANES, LANES * (mask & (LANES - 1)), LANES)
+    _fill_offsets(offsets, mask, LANE_BITS, count // LANES)
     half = 1 << (tree.buckets[child, WIDTH] - 1)
     for vector in range(count // LANES):
         source = start + offsets[np.uint64(vector)]
         for value in range(2):
-            at = (2 + value) * BLOCK + vector * LANES
-            message = permute(load(tables.stacks, source + value * half, LANES), picks)
-            store(own, at, load(own, at, LANES) + (message - peak))
+            at = _OFF + value * BLOCK + vector * LANES
+            message = permute(load(tables.stacks, source + value * half, LANES), child_lanes)
+            store(rows, at, load(rows, at, LANES) + (message - child_maximum))
 
 
 @inlined
-def _finish_block(tables: Tables, own: Any, message: int, kept: int, count: int, peak: Any) -> Any:
-    """Sum or maximise the variable out of a block. Returns the running peak of the message."""
+def _finish_block(
+    tables: MessageTables, rows: Any, message: int, kept: int, count: int, highest: Any
+) -> Any:
+    """Sum or maximise the variable out of a block. Returns the running maximum of the message."""
     summing = len(tables.choices) == 0
     # Two short loops overlap their iterations better than one with both polynomials in a chain.
     for at in range(0, count if summing else 0, LANES):
-        off, on = load(own, 2 * BLOCK + at, LANES), load(own, 3 * BLOCK + at, LANES)
-        store(own, 4 * BLOCK + at, exp(minimum(off, on) - maximum(off, on)))
+        off = load(rows, _OFF + at, LANES)
+        on = load(rows, _ON + at, LANES)
+        store(rows, _ODDS + at, exp(minimum(off, on) - maximum(off, on)))
     for at in range(0, count, LANES):
-        off, on = load(own, 2 * BLOCK + at, LANES), load(own, 3 * BLOCK + at, LANES)
+        off = load(rows, _OFF + at, LANES)
+        on = load(rows, _ON + at, LANES)
         result = maximum(off, on)
         if summing:
-            odds = load(own, 4 * BLOCK + at, LANES)
+            odds = load(rows, _ODDS + at, LANES)
             result += log1p(odds)
-            if len(tables.chances):
-                store(tables.chances, kept + at, where(on > off, 1.0, odds) / (odds + 1.0))
+            if len(tables.conditionals):
+                store(tables.conditionals, kept + at, where(on > off, 1.0, odds) / (odds + 1.0))
         else:
             tables.choices[(kept + at) // LANES] = bitmask(on > off)
         store(tables.stacks, message + at, result)
-        peak = maximum(peak, result)
-    return peak
+        highest = maximum(highest, result)
+    return highest
 
 
-@kernel(_nrt=False)
-def send(
-    tree: Tree, tables: Tables, run: tuple[int, int, int, int], own: Any, offsets: Any
+@kernel(allocates=False)
+def send_messages(
+    tree: BucketArrays, tables: MessageTables, span: Span, rows: Any, offsets: Any
 ) -> float:
-    """Compute messages, and return the peak of the last.
+    """Write the messages of a span into `tables`, and return the maximum of the last.
 
-    `run` holds a range of the sequence and a range of entries within each of its tables. A message
-    counts relative to its peak, and log Z is the sum of the peaks. `own` and `offsets` come from
-    `scratch`.
+    A message counts relative to its maximum, and log Z is the sum of the maxima.
     """
     result = 0.0
-    for step in range(run[0], run[1]):
+    for step in range(span[0], span[1]):
         bucket = tree.sequence[step]
         size = table_size(tree.buckets[bucket, WIDTH])
-        count, peak = min(size, BLOCK), splat(-np.inf, LANES)
-        _own_terms(tree, tables, bucket, own)
-        for first in range(run[2], min(run[3], size), BLOCK):
-            _start_block(tree, tables, bucket, first, count, own)
+        count = min(size, BLOCK)
+        message = tree.buckets[bucket, MESSAGE]
+        kept = tree.buckets[bucket, KEPT]
+        highest = splat(-np.inf, LANES)
+        _sum_common_terms(tree, tables, bucket, rows)
+        for first in range(span[2], min(span[3], size), BLOCK):
+            _start_block(tree, tables, bucket, first, count, rows)
             child = tree.buckets[bucket, CHILD]
             while child >= 0:
-                _add_child(tree, tables, child, first, count, own, offsets)
+                _add_child(tree, tables, child, first, count, rows, offsets)
                 child = tree.buckets[child, SIBLING]
-            message, kept = tree.buckets[bucket, MESSAGE], tree.buckets[bucket, KEPT]
-            peak = _finish_block(tables, own, message + first, kept + first, count, peak)
-        result = tables.peaks[bucket] = largest(peak)
+            highest = _finish_block(tables, rows, message + first, kept + first, count, highest)
+        result = largest(highest)
+        tables.maxima[bucket] = result
     return result
 
 
-def scratch() -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """Working space for one call of `send` or `spread`."""
-    return aligned_zeros((5, BLOCK), np.float64), np.empty(BLOCK, np.int64)
-
-
-@kernel(_nrt=False)
-def spread(
-    tree: Tree, tables: Tables, run: tuple[int, int, int, int], ones: Any, own: Any, offsets: Any
+@kernel(allocates=False)
+def send_marginals(
+    tree: BucketArrays, tables: MessageTables, span: Span, ones: Any, rows: Any, offsets: Any
 ) -> None:
-    """Undo a run of `send`: in each message's place goes the distribution of its scope.
+    """Go back over a span: in each message's place goes the distribution of its scope.
 
-    P(variable = 1) is added to `ones`. Runs must come in the reverse order of their buckets.
+    P(variable = 1) is added to `ones`. Spans must come in the reverse order of their buckets.
     """
-    buckets, stacks = tree.buckets, tables.stacks
-    for step in range(run[1] - 1, run[0] - 1, -1):
+    buckets = tree.buckets
+    stacks = tables.stacks
+    for step in range(span[1] - 1, span[0] - 1, -1):
         bucket = tree.sequence[step]
-        size, message = 1 << buckets[bucket, WIDTH], buckets[bucket, MESSAGE]
+        size = 1 << buckets[bucket, WIDTH]
+        message = buckets[bucket, MESSAGE]
         count = min(size, BLOCK)
         if size == 1:
             stacks[message] = 1.0
-        for first in range(run[2], min(run[3], size), BLOCK):
-            share = 0.0
+        for first in range(span[2], min(span[3], size), BLOCK):
+            total_on = 0.0
             for at in range(count):
                 mass = stacks[np.uint64(message + first + at)]
-                on = mass * tables.chances[np.uint64(buckets[bucket, KEPT] + first + at)]
-                own[0, at], own[1, at], share = mass - on, on, share + on
-            ones[buckets[bucket, VARIABLE]] += share
+                on = mass * tables.conditionals[np.uint64(buckets[bucket, KEPT] + first + at)]
+                rows[0, at] = mass - on
+                rows[1, at] = on
+                total_on += on
+            ones[buckets[bucket, VARIABLE]] += total_on
             child = buckets[bucket, CHILD]
             while child >= 0:
-                _pass_down(tree, stacks, child, first, count, own, offsets)
+                _add_to_child(tree, stacks, child, first, count, rows, offsets)
                 child = buckets[child, SIBLING]
 
 
 @inlined
-def _pass_down(
-    tree: Tree, stacks: Any, child: int, first: int, count: int, own: Any, offsets: Any
+def _add_to_child(
+    tree: BucketArrays, stacks: Any, child: int, first: int, count: int, rows: Any, offsets: Any
 ) -> None:
-    mask, half = tree.buckets[child, MASK], 1 << (tree.buckets[child, WIDTH] - 1)
-    start = tree.buckets[child, MESSAGE] + _extract(first, mask)
-    _spell_offsets(offsets, mask, 0, count)
-    # The first block to reach these entries is the one with no bit outside the mask.
+    """Add a block's probabilities, in rows 0 and 1, to the distribution of a child's scope."""
+    mask = tree.buckets[child, MASK]
+    half = 1 << (tree.buckets[child, WIDTH] - 1)
+    start = tree.buckets[child, MESSAGE] + _extract_bits(first, mask)
+    _fill_offsets(offsets, mask, 0, count)
+    # The first block to come to these entries is the one with no bit outside the mask.
     for at in range(0 if first & ~mask else offsets[count - 1] + 1):
-        stacks[np.uint64(start + at)] = stacks[np.uint64(start + half + at)] = 0.0
+        stacks[np.uint64(start + at)] = 0.0
+        stacks[np.uint64(start + half + at)] = 0.0
     for at in range(count):
-        stacks[np.uint64(start + offsets[at])] += own[0, at]
-        stacks[np.uint64(start + half + offsets[at])] += own[1, at]
+        stacks[np.uint64(start + offsets[at])] += rows[0, at]
+        stacks[np.uint64(start + half + offsets[at])] += rows[1, at]
 
 
 @kernel
 def trace_back(
-    tree: Tree, tables: Tables, stream: NDArray[np.uint64], bits: NDArray[np.int8]
+    tree: BucketArrays, tables: MessageTables, rng_state: NDArray[np.uint64], bits: NDArray[np.int8]
 ) -> None:
-    """Fill rows of `bits` from the last variable to the first: drawn by chances, or by choices."""
-    buckets, rows = tree.buckets, len(bits)
-    values, entries = np.empty((len(buckets), rows), np.int8), np.empty(rows, np.int64)
-    # All rows go through a table together, so that their cache misses overlap.
+    """Fill `bits`, of shape (states, variables), from the last variable eliminated to the first.
+
+    Each value is the better choice if the tables keep choices, and otherwise is drawn.
+    """
+    buckets = tree.buckets
+    states = len(bits)
+    values = np.empty((len(buckets), states), np.int8)
+    entries = np.empty(states, np.int64)
+    # All states go through a table together, so that their cache misses overlap.
     for bucket in range(len(buckets) - 1, -1, -1):
-        for row in range(rows):
-            entries[row] = buckets[bucket, KEPT]
+        for state in range(states):
+            entries[state] = buckets[bucket, KEPT]
         for bit in range(buckets[bucket, WIDTH]):
             later = tree.scopes[buckets[bucket, SCOPE] + bit]
-            for row in range(rows):
-                entries[row] += np.int64(values[later, row]) << bit
-        for row in range(rows):
-            entry = entries[row]
+            for state in range(states):
+                entries[state] += np.int64(values[later, state]) << bit
+        for state in range(states):
+            entry = entries[state]
             if len(tables.choices):
-                values[bucket, row] = tables.choices[entry // LANES] >> (entry % LANES) & 1
+                values[bucket, state] = tables.choices[entry // LANES] >> (entry % LANES) & 1
             else:
-                values[bucket, row] = uniform(stream) < tables.chances[entry]
-            bits[row, buckets[bucket, VARIABLE]] = values[bucket, row]
+                values[bucket, state] = uniform(rng_state) < tables.conditionals[entry]
+            bits[state, buckets[bucket, VARIABLE]] = values[bucket, state]

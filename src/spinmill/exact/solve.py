@@ -12,21 +12,22 @@ from numpy.typing import NDArray
 from spinmill.errors import Error, finite, positive, whole_number
 from spinmill.exact.elimination import Elimination
 from spinmill.exact.enumeration import Enumeration
-from spinmill.exact.greedy import MAX_WIDTH
-from spinmill.exact.planning import CHEAP_GIGABYTES, CHEAP_SECONDS, Plan, plans
-from spinmill.exact.terms import ground_weights, log_weights
+from spinmill.exact.log_weights import ground_weights, log_weights
+from spinmill.exact.orders import MAX_WIDTH
+from spinmill.exact.planning import CHEAP_GIGABYTES, CHEAP_SECONDS, ExactPlan, plans
 from spinmill.model.model import Model
 from spinmill.results import Details, Draws, LogZ, Optimum
 
-_DEFAULT_SECONDS, _DEFAULT_GIGABYTES = 600.0, 4.0
+_DEFAULT_SECONDS = 600.0
+_DEFAULT_GIGABYTES = 4.0
 
 
-def plan(model: Model, task: str) -> Plan:
+def plan(model: Model, task: str) -> ExactPlan:
     """The algorithm, width, time and memory of a task: "log_z", "sample" or "optimize"."""
     return _preferred(plans(model, task))
 
 
-def _preferred(options: list[Plan]) -> Plan:
+def _preferred(options: list[ExactPlan]) -> ExactPlan:
     return next((each for each in options if each.gigabytes <= _DEFAULT_GIGABYTES), options[0])
 
 
@@ -124,13 +125,13 @@ def draw_states(
 
 
 def _solved(
-    model: Model, beta: float, chosen: Plan, task: str, threads: int | None = 1
+    model: Model, beta: float, chosen: ExactPlan, task: str, threads: int | None = 1
 ) -> Elimination | Enumeration:
     beta = finite("beta", beta)
-    terms = ground_weights(model) if task == "optimize" else log_weights(model, beta)
-    if chosen.layout is None:
-        return Enumeration(model.pairs, terms, task, threads)
-    return Elimination(chosen.layout, terms, task, threads)
+    weights = ground_weights(model) if task == "optimize" else log_weights(model, beta)
+    if chosen.tree is None:
+        return Enumeration(model.pairs, weights, task, threads)
+    return Elimination(chosen.tree, weights, task, threads)
 
 
 def _own_values(model: Model, bits: NDArray[np.int8]) -> NDArray[np.int8]:
@@ -142,10 +143,11 @@ def _own_values(model: Model, bits: NDArray[np.int8]) -> NDArray[np.int8]:
 
 def _affordable(
     model: Model, task: str, seconds: float | None = None, gigabytes: float = _DEFAULT_GIGABYTES
-) -> Plan:
+) -> ExactPlan:
     """The quickest plan within the limits, or a refusal that says which limit to raise."""
     seconds = _DEFAULT_SECONDS if seconds is None else positive("seconds", seconds)
-    gigabytes, installed = positive("gigabytes", gigabytes), _installed_gigabytes()
+    gigabytes = positive("gigabytes", gigabytes)
+    installed = _installed_gigabytes()
     options = plans(model, task)
     for option in options:
         if option.seconds <= seconds and option.gigabytes <= min(gigabytes, installed):
@@ -175,15 +177,15 @@ def _installed_gigabytes() -> float:
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e9
 
 
-def _message(chosen: Plan) -> str:
+def _message(chosen: ExactPlan) -> str:
     return f"Computed by {_algorithm(chosen)}."
 
 
-def _algorithm(chosen: Plan) -> str:
-    if chosen.layout is None:
+def _algorithm(chosen: ExactPlan) -> str:
+    if chosen.tree is None:
         return f"enumeration of 2^{chosen.width + 1} states"
     return f"variable elimination of width {chosen.width}"
 
 
-def _details(chosen: Plan) -> Details:
+def _details(chosen: ExactPlan) -> Details:
     return {"algorithm": chosen.algorithm, "width": chosen.width}

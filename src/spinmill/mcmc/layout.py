@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from spinmill.costs.sweeps import NANOSECONDS_PER_SPIN, NANOSECONDS_PER_SWEEP, NANOSECONDS_PER_TERM
 from spinmill.mcmc.sweeps import KernelKind
-from spinmill.model.model import Model, adjacency
+from spinmill.model.model import Model, adjacency, field_bounds
 from spinmill.simd.blocks import ENTRIES, GROUP, SIGNS
 from spinmill.simd.compiling import kernel
 from spinmill.simd.vectors import aligned_zeros
@@ -81,9 +81,7 @@ class LayoutBuilder:
         spin = model.to_spin()
         self.adjacency = adjacency(spin)
         self.linear = spin.linear
-        at_both_ends = np.repeat(np.abs(spin.couplings), 2)
-        fields = np.abs(spin.linear) + np.bincount(spin.pairs.ravel(), at_both_ends, spin.size)
-        self.largest_field = float(fields.max(initial=0))
+        self.largest_field = float(field_bounds(spin).max(initial=0))
         self._step = _common_step(np.concatenate([spin.linear, spin.couplings]), self.largest_field)
 
     def arrange(self, clamp: NDArray[np.int8], coldest: float) -> Layout:

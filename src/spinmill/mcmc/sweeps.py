@@ -152,13 +152,13 @@ def partial_sums(weights: Any, first: int) -> Any:
 
 
 @inlined
-def _times_spin(field: Any, spin: Any) -> Any:
+def times_spin(field: Any, spin: Any) -> Any:
     """A float32 field in strided order, negated where the spin is -1."""
     return view(view(field, np.int32) ^ (widen(spin) << 31), np.float32)
 
 
 @inlined(allocates=False)
-def _sparse_field(spins: Any, terms: Any, row: int) -> Any:
+def sparse_field(spins: Any, terms: Any, row: int) -> Any:
     """A row's local field in strided order, looked up for one group of neighbours at a time."""
     starts, neighbours, weights, fields = terms
     field = splat(fields[np.uint64(row)], LANES)
@@ -178,7 +178,7 @@ def _update_sparse(
     change = splat(np.float32(0), LANES)
     for row in range(rows[0], rows[1]):
         spin = load(spins, row * LANES, LANES)
-        cost = _times_spin(_sparse_field(spins, terms, row), spin)
+        cost = times_spin(sparse_field(spins, terms, row), spin)
         accepted, stream = accept_flips(cost * log_odds_per_cost, heat_bath_limit, stream)
         store(spins, row * LANES, flip(spin, accepted))
         change = where(accepted, change + cost, change)
@@ -193,7 +193,7 @@ def _update_precise(
     change = splat(0.0, LANES)
     for row in range(rows[0], rows[1]):
         spin = load(spins, row * LANES, LANES)
-        field = _sparse_field(spins, terms, row)
+        field = sparse_field(spins, terms, row)
         cost = where((widen(spin) << 31) < 0, 0.0 - field, field)
         log_odds = convert(cost * log_odds_per_cost, np.float32)
         accepted, stream = accept_flips(log_odds, heat_bath_limit, stream)
@@ -248,7 +248,7 @@ def _update_dense(
     change = splat(np.float32(0), LANES)
     for row in range(rows[0], rows[1]):
         spin = load(spins, row * LANES, LANES)
-        cost = _times_spin(_dense_field(spins, terms, row, tabulated), spin)
+        cost = times_spin(_dense_field(spins, terms, row, tabulated), spin)
         accepted, stream = accept_flips(cost * log_odds_per_cost, heat_bath_limit, stream)
         store(spins, row * LANES, flip(spin, accepted))
         _store_code(spins, row // GROUP, padded_size, tabulated)

@@ -12,26 +12,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.annealing.annealer import Annealer
-from spinmill.annealing.cooling import default_betas, descend
+from spinmill.annealing.cooling import default_betas, greedy_descent
+from spinmill.costs import search as costs
 from spinmill.errors import Error, finite, positive
-from spinmill.model.model import Model, from_spins
+from spinmill.model.model import Model, from_spins, total_weight
 from spinmill.results import Details, Optimum
-from spinmill.search.moves import landscape, recombine, tabu_search
+from spinmill.search.moves import model_arrays, recombine, tabu_search
 from spinmill.simd.streams import scalar_state
 from spinmill.work import Work
 
-_REPLICAS, _WALKERS = 128, 8
-_FIRST_SWEEPS, _MOST_SWEEPS = 16, 1 << 17
+_REPLICAS = 128
+_WALKERS = 8
+_FIRST_SWEEPS = 16
+_MOST_SWEEPS = 1 << 17
 _TABU_SHARES = (0.2, 1.5)  # work for each unit of annealing: at first, and once tabu search pays
 _LARGE = 100_000  # above this many variables, half the replicas do
 # Work is counted in nominal seconds, predicted from the model's size, so that a seed fixes it.
-_DEFAULT_WORK, _LEAST_WORK, _CALL_WORK = 4.0, 0.1, 0.05
+_DEFAULT_WORK = 4.0
+_LEAST_WORK = 0.1
+_CALL_WORK = 0.05
 _LONGEST_RUN = 0.5  # a step of tabu search scans every variable, so a very large model goes without
 _LEAST_SWEEPS = 256  # the default work allows this many, however large the model
-# The search is settled once this many runs have ended at the best energy, and rounds have passed.
-_CONFIRMATIONS, _QUIET_ROUNDS = 16, 3
+# The search stops early once this many runs have ended at the best energy, and rounds have passed.
+_CONFIRMATIONS = 16
+_QUIET_ROUNDS = 3
 _DONOR_PAIRS = 256  # over the pairs per variable: how many states are recombined
-_LARGEST_REACH = 1e300
+_LARGEST_WEIGHT_SUM = 1e300
 _ROUNDING = 1e-15  # energies this close, as a share of all the weights, are equal
 
 
@@ -71,20 +77,28 @@ class _Search:
     def __init__(
         self, model: Model, rng: np.random.Generator, work: Work, goal: float, deadline: float
     ) -> None:
-        self.model, self.rng, self.work = model, rng, work
-        self.goal, self.deadline = goal, deadline
-        self._land, self._annealer = landscape(model), Annealer(model)
-        self._tolerance = _ROUNDING * _reach(model)
+        self.model = model
+        self.rng = rng
+        self.work = work
+        self.goal = goal
+        self.deadline = deadline
+        self._arrays = model_arrays(model)
+        self._annealer = Annealer(model)
+        self._tolerance = _ROUNDING * _weight_sum(model)
         self.replicas = _REPLICAS if model.size <= _LARGE else _REPLICAS // 2
         self.state = from_spins(model, np.ones(model.size))
-        descend(model, self.state)
+        greedy_descent(model, self.state)
         self.energy = float(model.energy(self.state))
         self.rounds = self.quiet_rounds = self.hits = self.sweeps = 0
         degree = 2 * len(model.pairs) / max(model.size, 1)
         self._tabu_share = _TABU_SHARES[0]
-        self._update_work = 1e-9 * (0.35 + 0.012 * degree)
+        self._update_work = 1e-9 * (
+            costs.UPDATE_NANOSECONDS + costs.UPDATE_NANOSECONDS_PER_NEIGHBOUR * degree
+        )
         self._steps = 4 * model.size + 200  # in one run of tabu search
-        self._run_work = 1e-9 * self._steps * (30 + 0.15 * model.size + degree)
+        step = costs.TABU_STEP_NANOSECONDS + costs.TABU_NANOSECONDS_PER_VARIABLE * model.size
+        step += costs.TABU_NANOSECONDS_PER_NEIGHBOUR * degree
+        self._run_work = 1e-9 * self._steps * step
 
     def reached(self) -> bool:
         return bool(self.energy <= self.goal + self._tolerance)
@@ -109,7 +123,8 @@ class _Search:
             pays = self.model.energy(ends).min() < (annealed + self.energy) / 2 - self._tolerance
             self._tabu_share = _TABU_SHARES[bool(pays)]
             self._absorb(ends)
-        self.rounds, self.sweeps = self.rounds + 1, max(self.sweeps, sweeps)
+        self.rounds += 1
+        self.sweeps = max(self.sweeps, sweeps)
         self.quiet_rounds = 0 if self.energy < before - self._tolerance else self.quiet_rounds + 1
 
     def _walked(self, states: NDArray[np.int8], runs: int) -> NDArray[np.int8]:
@@ -117,13 +132,14 @@ class _Search:
         fresh = max(len(states) - 1, 1)
         states[fresh:] = self.state
         streams = scalar_state(self.rng, len(states))
-        each, batch = runs // len(states), 1 + int(_CALL_WORK / self._run_work)
+        each = runs // len(states)
+        batch = 1 + int(_CALL_WORK / self._run_work)
 
         def walk(walker: int) -> None:
             for done in range(0, each, batch):
                 if time.monotonic() < self.deadline:
                     some = min(batch, each - done)
-                    tabu_search(self._land, states[walker], some, self._steps, streams[walker])
+                    tabu_search(self._arrays, states[walker], some, self._steps, streams[walker])
                     self.work.advance(0)
 
         self.work.map(walk, range(len(states)))
@@ -142,17 +158,18 @@ class _Search:
     def _take(self, donors: NDArray[np.int8]) -> None:
         state = self.state.copy()
         for donor in donors:
-            recombine(self._land, state, donor)
+            recombine(self._arrays, state, donor)
             if self.model.vartype == "SPIN":
-                recombine(self._land, state, -donor)
+                recombine(self._arrays, state, -donor)
             if time.monotonic() > self.deadline:
                 break
-        descend(self.model, state)
+        greedy_descent(self.model, state)
         energy = float(self.model.energy(state))
         if energy < self.energy - self._tolerance:
             self.hits = 0
         if energy <= self.energy + self._tolerance:
-            self.state, self.energy = state, energy
+            self.state = state
+            self.energy = energy
 
     def result(self) -> Optimum:
         details: Details = {"rounds": self.rounds, "sweeps": self.sweeps, "hits": self.hits}
@@ -169,17 +186,18 @@ class _Search:
         )
 
 
-def _reach(model: Model) -> float:
-    reach = float(np.abs(model.linear).sum() + np.abs(model.couplings).sum())
-    if reach > _LARGEST_REACH:
+def _weight_sum(model: Model) -> float:
+    total = total_weight(model)
+    if total > _LARGEST_WEIGHT_SUM:
         raise Error("the weights are so large that a flip's cost would overflow; scale them down")
-    return reach
+    return total
 
 
 def _run_counted(search: _Search) -> None:
-    """Rounds until the default work is done or the answer has settled."""
+    """Rounds until the default work is done or the answer is confirmed."""
     allowed = max(_DEFAULT_WORK, search.round_work(2 * _LEAST_SWEEPS))
-    sweeps, spent = _FIRST_SWEEPS, 0.0
+    sweeps = _FIRST_SWEEPS
+    spent = 0.0
     while not search.reached() and spent + search.round_work(sweeps) <= allowed:
         cost = search.round_work(sweeps)
         search.run_round(sweeps)
@@ -195,7 +213,8 @@ def _run_for(search: _Search, seconds: float) -> None:
     """Rounds until the time is up, the last of them cut to fit."""
     sweeps = min(_FIRST_SWEEPS, 1 + int(seconds / search.round_work(1)))
     while sweeps and not search.reached():
-        start, cost = time.monotonic(), search.round_work(sweeps)
+        start = time.monotonic()
+        cost = search.round_work(sweeps)
         search.run_round(sweeps)
         now = time.monotonic()
         search.work.advance((now - start) / seconds)
