@@ -1,5 +1,9 @@
+import json
+
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.special import logsumexp, softmax
 
 import spinmill
 from spinmill.api.datasets import draws_dataset
@@ -51,6 +55,65 @@ def test_anneal_holds_clamped_variables():
     assert (reads["energy"].values == 1).all()
 
 
+def test_anneal_starts_from_given_states():
+    model = spinmill.Model([1, 1, -1], labels="abc", vartype="BINARY")
+    rows = [[1, 0, 0], [0, 1, 1]]
+    first = spinmill.anneal(model, [], start=rows)
+    assert first["state"].values.tolist() == rows
+    reversed_columns = first["state"].sel(variable=["c", "b", "a"]).to_pandas()
+    for start in (first, reversed_columns, spinmill.to_sampleset(first)):
+        assert spinmill.anneal(model, [], start=start)["state"].values.tolist() == rows
+    one = spinmill.anneal(model, [], 3, start={"c": 1, "a": 0}, clamp={"b": 1})
+    assert one["state"].values.tolist() == [[0, 1, 1]] * 3
+
+
+LABELLED = spinmill.Model(
+    SMALL.linear,
+    SMALL.pairs,
+    SMALL.couplings,
+    offset=SMALL.offset,
+    vartype="BINARY",
+    labels=["a", (0, 1), 7, "d", "e", "f"],
+)
+CLAMP = {"e": 0, (0, 1): 1}
+AGREEING = oracles.all_states(SMALL)[(oracles.all_states(SMALL)[:, [4, 1]] == [0, 1]).all(axis=1)]
+
+
+def test_a_clamp_sums_over_the_states_that_agree():
+    energies = SMALL.energy(AGREEING)
+    assert spinmill.log_z(LABELLED, 2, clamp=CLAMP).log_z == pytest.approx(logsumexp(-2 * energies))
+    best = spinmill.optimize(LABELLED, clamp=CLAMP)
+    assert best.state.tolist() == AGREEING[energies.argmin()].tolist()
+    assert (best.energy, best.labels) == (pytest.approx(energies.min()), LABELLED.labels)
+
+
+@pytest.mark.parametrize("method", ["exact", "population", "metropolis"])
+def test_clamped_draws_hold_every_variable(method):
+    draws = spinmill.sample(LABELLED, 2, method, clamp=CLAMP, threads=1)
+    assert spinmill.labels_of(draws) == list(LABELLED.labels)
+    assert (draws["state"].values[..., [4, 1]] == [0, 1]).all()
+    assert (draws["energy"].values == SMALL.energy(draws["state"].values)).all()
+    expected = softmax(-2 * SMALL.energy(AGREEING)) @ AGREEING
+    # An error from 16 runs is itself uncertain: 7 of them are exceeded once in 200,000.
+    assert (abs(draws["marginal"] - expected) <= 7 * draws["marginal_error"] + 1e-12).all()
+    assert json.loads(draws.attrs["parameters"])["clamp"] == {"(0, 1)": 1, "e": 0}
+
+
+def test_every_variable_may_be_clamped():
+    state = dict(enumerate(AGREEING[3].tolist()))
+    energy = SMALL.energy(state)
+    assert spinmill.log_z(SMALL, 2, clamp=state).log_z == pytest.approx(-2 * energy)
+    assert spinmill.optimize(SMALL, clamp=state).energy == energy
+    assert (spinmill.sample(SMALL, 2, clamp=state)["state"].values == AGREEING[3]).all()
+
+
+def test_a_recorded_seed_repeats_the_result():
+    draws = spinmill.sample(SMALL, 1, seed=None)
+    assert spinmill.sample(SMALL, 1, seed=draws.attrs["seed"]).equals(draws)
+    ends = spinmill.anneal(SMALL, [1], 64, seed=None)
+    assert spinmill.anneal(SMALL, [1], 64, seed=ends.attrs["seed"]).equals(ends)
+
+
 def test_opt_pns_serves_as_a_heuristic():
     result = spinmill.log_z(SMALL, 1, "sss", heuristic="opt-pns", population=64, draws=400)
     error = (result.high - result.low) / 2 / 1.96
@@ -75,6 +138,10 @@ def test_opt_pns_serves_as_a_heuristic():
         (lambda: spinmill.anneal(SMALL, [1], clamp={9: 1}), "no variable"),
         (lambda: spinmill.anneal(SMALL, [1], clamp={0: -1}), "values are 0 and 1"),
         (lambda: spinmill.anneal(SMALL, [1], clamp=[1, 0]), "label: value"),
+        (lambda: spinmill.log_z(SMALL, 1, clamp={0: 1, "0": 1}), "twice"),
+        (lambda: spinmill.anneal(SMALL, [1], start=[1, 0]), "no value for the variable 2"),
+        (lambda: spinmill.anneal(SMALL, [1], start=[-1] * 6), "values 0 and 1"),
+        (lambda: spinmill.log_z(np.eye(3), 1), "from_ising"),
     ],
 )
 def test_refusals_name_the_cause(call, cause):
@@ -128,5 +195,7 @@ def test_marginals_match_the_published_ones(name, public_files):
     (published,) = public_files.rglob(f"{name}.MAR")
     expected = np.array(published.read_text().split()[2:], float)[2::3]
     draws = spinmill.sample(spinmill.load(next(public_files.rglob(name))), 1)
-    allowed = oracles.SIGMAS * draws["marginal_error"].values + 2e-6  # printed to six digits
+    # The worst of hundreds of errors that each rest on 16 runs. They are printed to six digits.
+    quantile = stats.t.isf(oracles.SIGNIFICANCE / 20 / len(expected), 15)
+    allowed = quantile * draws["marginal_error"].values + 2e-6
     assert (abs(draws["marginal"].values - expected) <= allowed).all()

@@ -11,9 +11,12 @@ import time
 
 import pandas as pd
 import pytest
+import typer
 import xarray as xr
 
-from spinmill.cli.main import main
+from spinmill.api.methods import methods_for
+from spinmill.cli.main import app, main
+from spinmill.options import options_of
 
 COMMAND = [sys.executable, "-m", "spinmill"]
 
@@ -77,6 +80,39 @@ def test_optimize_and_maximize(spinmill):
     assert (worst["energy"], worst["labels"], len(set(worst["state"]))) == (0, [1, 2, 3], 1)
 
 
+def test_every_command_takes_a_clamp(spinmill):
+    held = "cut.txt --clamp 1=+1 --clamp 3=-1"
+    # Either value of the second spin cuts the edge of weight 2 and one other.
+    assert answer(spinmill, f"logz {held} --beta 1")["log_z"] == pytest.approx(3 + math.log(2))
+    assert answer(spinmill, f"sample {held} --beta 1")["marginal"] == pytest.approx([1, 0.5, 0])
+    assert answer(spinmill, f"optimize {held}")["state"][::2] == [1, -1]
+    assert answer(spinmill, f"info {held}")["variables"] == 1
+
+
+@pytest.mark.parametrize("task", ["log_z", "sample", "optimize"])
+def test_every_declared_option_is_a_flag_with_help(task):
+    command = typer.main.get_command(app).commands[task.replace("_", "")]
+    flags = {flag.name: flag.help for flag in command.params if flag.name != "file"}
+    for name, method in methods_for(task).items():
+        assert name in flags["method"]
+        for option in options_of(method, task):
+            assert name in flags[option]
+
+
+def test_flags_reach_the_method(spinmill):
+    line = "sample cut.txt --beta 0.3 --method pns --lanes 2 --block 7 --thin 1e2 --sets random"
+    answer(spinmill, f"{line} -o draws.nc")
+    given = json.loads(xr.load_dataset("draws.nc").attrs["parameters"])
+    assert given == {
+        "lanes": 2,
+        "block": 7,
+        "thin": 100,
+        "sets": "random",
+        "draws": 1000,
+        "chains": 4,
+    }
+
+
 def test_netcdf_and_csv_hold_the_same_draws(spinmill):
     for name in ("dráws.nc", "draws.csv"):
         answer(spinmill, f"sample cut.txt --beta 1 --method pns --lanes 2 --draws 300 -o {name}")
@@ -105,6 +141,9 @@ def test_labels_are_no_formulas_in_csv(spinmill, tmp_path):
         ("cut.txt --beta 1 --method gibbs -o kept.csv", "method must be one of"),
         ("cut.txt --beta 1 --lanes 4 -o kept.csv", "belongs to the method"),
         ("cut.txt --beta 1 --option thin -o kept.csv", "NAME=VALUE"),
+        ("cut.txt --beta 1 --method pns --thin often -o kept.csv", "thin must be"),
+        ("cut.txt --beta 1 --clamp 4=1 -o kept.csv", "no variable"),
+        ("cut.txt --beta 1 --clamp 1 -o kept.csv", "LABEL=VALUE"),
         ("cut.txt --beta 1 -o kept.txt", ".nc or .csv"),
         ("cut.txt --beta 1 -o nowhere/draws.nc", "nowhere"),
         ("kept.csv --beta 1 -o kept.csv", "model's own file"),

@@ -1,118 +1,92 @@
-"""The four questions that a user asks of a model."""
+"""The questions that a user asks of a model at one temperature, or along one anneal."""
 
 import json
-import secrets
 import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from spinmill.annealing.annealer import Annealer
-from spinmill.api.heuristics import with_borrowed_heuristic
-from spinmill.api.methods import (
-    MethodChoice,
-    configured,
-    general_method,
-    given_options,
-    method_name,
-    option_names,
-)
-from spinmill.errors import Error, UnreliableWarning, finite, positive, whole_number
-from spinmill.exact.solve import is_cheap
-from spinmill.model.model import Model, from_spins
+from spinmill.api.dispatch import Call, warn_if_unreliable
+from spinmill.api.inputs import Clamp, ModelLike, as_model, check_room, read_rows
+from spinmill.api.methods import MethodChoice
+from spinmill.errors import Error, finite, whole_number
+from spinmill.model.model import from_spins
 from spinmill.results import LogZ, Optimum
+from spinmill.seeds import Seed, random_stream, resolved_seed
 from spinmill.work import thread_count
 
 if TYPE_CHECKING:
     import xarray as xr
 
-MOST_VALUES = 2**32  # in the states of one result, at a byte each
-
-
-def anneal(
-    model: Model,
-    betas: ArrayLike,
-    replicas: int = 2048,
-    seed: int | None = 0,
-    *,
-    rule: str = "metropolis",
-    clamp: Mapping[Any, int] | None = None,
-    threads: int | None = None,
-) -> "xr.Dataset":
-    """Anneal independent replicas from random states, with one sweep at each beta.
-
-    The final states are not Boltzmann samples: `sample` gives those.
-
-    Parameters
-    ----------
-    rule
-        "metropolis" or "heat-bath".
-    clamp
-        Variables to hold fixed, as {label: value}.
-
-    Returns
-    -------
-    `state(replica, variable)` and `energy(replica)`.
-    """
-    from spinmill.api.datasets import states_dataset
-
-    replicas = whole_number("replicas", replicas)
-    _check_room(_checked(model), replicas, "replicas")
-    seed, start = _seed(seed), time.perf_counter()
-    spins = Annealer(model, rule).run(
-        betas,
-        replicas,
-        np.random.default_rng(seed),
-        clamp=_clamp(model, clamp) if clamp is not None else None,
-        threads=thread_count(threads),
-    )
-    dataset = states_dataset(model, from_spins(model, spins), ("replica",), "anneal")
-    seconds = time.perf_counter() - start
-    return dataset.assign_attrs(rule=rule, sweeps=np.size(betas), seed=str(seed), seconds=seconds)
+_DEFAULT_REPLICAS = 2048
 
 
 def log_z(
-    model: Model,
+    model: ModelLike,
     beta: float,
     method: MethodChoice = "auto",
-    seed: int | None = 0,
+    seed: Seed = 0,
     *,
+    clamp: Mapping[Any, int] | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> LogZ:
-    """The logarithm of Z = sum exp(-beta E), with an interval and a status.
+    """Compute the logarithm of Z = sum exp(-beta E), with an interval and a status.
 
     Parameters
     ----------
+    model
+        A `Model`, or a binary quadratic model of dimod or OpenJij.
+    beta
+        The inverse temperature.
     method
-        "exact", "population", "sss", or one that certifies its error: "parallel", "superchain",
-        "kolmogorov". "auto" is exact where that is cheap, and otherwise population annealing.
+        A method with its options, such as `PopulationAnnealing(sweeps=500)`, or its name, such as
+        "population". "auto" is exact where that is cheap, and otherwise population annealing.
     seed
-        Fixes the result, whatever `threads` is, unless `seconds` is given. None picks a new one,
+        Fixes the result, whatever `threads` is, unless `seconds` is given. None picks a new seed,
         which the result's `details` record.
+    clamp
+        Variables to hold fixed, as {label: value}. Z then sums over the states that agree.
     threads
         By default, every core.
-    options
-        The method's own, such as `seconds`, `epsilon` or `heuristic`.
+    **options
+        The method's own, which its class lists.
+
+    Returns
+    -------
+    LogZ
+        The value `log_z`, an interval from `low` to `high`, and a `status` that says what the
+        interval means.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> pair = spinmill.Model([0, 0], [(0, 1)], [-1])
+    >>> result = spinmill.log_z(pair, beta=0.5)
+    >>> round(result.log_z, 4), result.status
+    (1.5064, 'exact')
+    >>> round(spinmill.log_z(pair, beta=0.5, clamp={0: 1}).log_z, 4)
+    0.8133
     """
-    call = _call("log_z", model, (finite("beta", beta),), method, seed, threads, options)
-    result = call.completed()
-    _warn(result.status, result.message)
+    beta = finite("beta", beta)
+    call = Call("log_z", Clamp(as_model(model), clamp), method, options, seed, threads)
+    result: LogZ = call.completed(call.run(beta))
+    warn_if_unreliable(result.status, result.message)
     return result
 
 
 def sample(
-    model: Model,
+    model: ModelLike,
     beta: float,
     method: MethodChoice = "auto",
     draws: int = 1000,
     chains: int = 4,
-    seed: int | None = 0,
+    seed: Seed = 0,
     *,
+    clamp: Mapping[Any, int] | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> "xr.Dataset":
@@ -120,147 +94,206 @@ def sample(
 
     Parameters
     ----------
+    model
+        A `Model`, or a binary quadratic model of dimod or OpenJij.
+    beta
+        The inverse temperature.
     method
-        "exact"; "population" or "sss", whose draws are weighted; or a Markov chain: "sss-mcmc",
-        "metropolis", "rejection-free", "pns". "auto" chooses as `log_z` does.
+        A method with its options, such as `Metropolis(thin=1000)`, or its name, such as
+        "metropolis". "auto" is exact where that is cheap, and otherwise population annealing.
     draws
-        In each chain.
-    options
-        The method's own, such as `lanes`, `thin` or `heuristic`.
+        The number of draws in each chain.
+    chains
+        The number of Markov chains. For a method that runs none, it only shapes the result.
+    seed
+        Fixes the result, whatever `threads` is, unless `seconds` is given. None picks a new seed,
+        which the result's attribute `seed` records.
+    clamp
+        Variables to hold fixed, as {label: value}. The draws still hold every variable.
+    threads
+        By default, every core.
+    **options
+        The method's own, which its class lists.
 
     Returns
     -------
-    `state(chain, draw, variable)`, `energy(chain, draw)` and `log_weight(chain, draw)`; P(v = 1)
-    as `marginal(variable)` and the `mean_energy`, each with its standard `_error`. The attributes
-    hold `status`, `message`, `ess` and, for Markov chains, `r_hat`.
-    """
-    from spinmill.api.datasets import draws_dataset
+    xarray.Dataset
+        `state(chain, draw, variable)`, `energy(chain, draw)` and `log_weight(chain, draw)`;
+        P(v = 1) as `marginal(variable)`, and the `mean_energy`, each with its standard `_error`.
+        The attributes hold `status`, `message`, `ess` and, for Markov chains, `r_hat`.
 
-    beta, sizes = finite("beta", beta), {"draws": whole_number("draws", draws)}
-    sizes["chains"] = whole_number("chains", chains)
-    _check_room(_checked(model), sizes["draws"] * sizes["chains"], "draws or chains")
-    call = _call("sample", model, (beta, *sizes.values()), method, seed, threads, options)
-    drawn = replace(call.result, message=call.message)
-    checking = np.random.default_rng([call.seed, 1])
-    dataset = draws_dataset(model, beta, drawn, checking).assign_attrs(
-        method=call.method,
+    Examples
+    --------
+    >>> import spinmill
+    >>> pair = spinmill.Model([0, 0], [(0, 1)], [-1], labels=["a", "b"])
+    >>> draws = spinmill.sample(pair, beta=0.5, clamp={"a": 1})
+    >>> draws["state"].shape
+    (4, 1000, 2)
+    >>> draws["marginal"].values.round(3)
+    array([1.   , 0.731])
+    """
+    from spinmill.api.datasets import draws_dataset, with_held_variables
+
+    beta = finite("beta", beta)
+    draws = whole_number("draws", draws)
+    chains = whole_number("chains", chains)
+    held = Clamp(as_model(model), clamp)
+    check_room(held.model, draws * chains, "draws or chains")
+    call = Call("sample", held, method, options, seed, threads)
+    drawn = call.run(beta, draws, chains)
+    drawn = replace(drawn, message=call.message(drawn.message))
+    diagnostics_rng = np.random.default_rng([call.seed, 1])
+    dataset = with_held_variables(draws_dataset(call.model, beta, drawn, diagnostics_rng), held)
+    parameters = call.options | {"draws": draws, "chains": chains} | held.record()
+    dataset = dataset.assign_attrs(
+        method=call.method.name,
         beta=beta,
         seed=str(call.seed),
-        parameters=json.dumps(given_options("sample", method, options) | sizes, default=repr),
-        seconds=call.seconds,
+        parameters=json.dumps(parameters, default=repr),
+        seconds=call.seconds(),
     )
-    _warn(dataset.attrs["status"], dataset.attrs["message"])
+    warn_if_unreliable(dataset.attrs["status"], dataset.attrs["message"])
     return dataset
 
 
 def optimize(
-    model: Model,
-    seed: int | None = 0,
+    model: ModelLike,
+    seed: Seed = 0,
     *,
     method: MethodChoice = "auto",
+    clamp: Mapping[Any, int] | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> Optimum:
-    """The state of lowest energy, or the lowest that a search finds.
+    """Find the state of lowest energy, or the lowest that a search can reach.
 
     Parameters
     ----------
+    model
+        A `Model`, or a binary quadratic model of dimod or OpenJij.
+    seed
+        Fixes the result, whatever `threads` is, unless `seconds` is given. None picks a new seed,
+        which the result's `details` record.
     method
-        "exact" or "search". "auto" is exact where that is cheap.
-    options
-        The method's own, such as `seconds`.
+        `Exact(...)` or `GroundStateSearch(...)`, or their names "exact" and "search". "auto" is
+        exact where that is cheap.
+    clamp
+        Variables to hold fixed, as {label: value}. The result still holds every variable.
+    threads
+        By default, every core.
+    **options
+        The method's own, which its class lists.
+
+    Returns
+    -------
+    Optimum
+        The `state` and its `energy`. The `status` is "exact" if no lower state exists.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> model = spinmill.Model([0.5, 0], [(0, 1)], [1])
+    >>> best = spinmill.optimize(model)
+    >>> best.energy, best.state.tolist(), best.status
+    (-1.5, [-1, 1], 'exact')
     """
-    return _call("optimize", model, (), method, seed, threads, options).completed()
+    held = Clamp(as_model(model), clamp)
+    call = Call("optimize", held, method, options, seed, threads)
+    best: Optimum = call.completed(call.run())
+    return _with_held_variables(best, held) if held.count else best
 
 
-class _Call(NamedTuple):
-    result: Any
-    method: str
-    message: str
-    seed: int
-    seconds: float
-
-    def completed(self) -> Any:
-        """A `LogZ` or an `Optimum`, with what only the caller knows."""
-        return replace(
-            self.result,
-            method=self.method,
-            message=self.message,
-            details=self.result.details | {"seed": self.seed},
-            seconds=self.seconds,
-        )
+def _with_held_variables(best: Optimum, held: Clamp) -> Optimum:
+    state = held.whole_states(best.state)
+    energy = float(held.model.energy(state))
+    return replace(best, energy=energy, state=state, labels=held.model.labels)
 
 
-def _call(
-    task: str,
-    model: Model,
-    arguments: tuple[float, ...],
-    method: MethodChoice,
-    seed: int | None,
-    threads: int | None,
-    options: dict[str, Any],
-) -> _Call:
-    _checked(model)
-    seed, threads, start = _seed(seed), thread_count(threads), time.perf_counter()
-    options = given_options(task, method, options)
-    choice = ""
-    if method_name(task, method) == "auto":
-        name = general_method(task).name
-        choice = f"Chose {name}, as an exact answer is not cheap. "
-        if is_cheap(model, task):
-            name, choice = "exact", "Chose exact, which is cheap for this model. "
-            # To the exact method a budget would mean a reason to refuse.
-            positive("seconds", options.pop("seconds", 1))
-        chosen = configured(name, {k: options[k] for k in options if k in option_names(task, name)})
-    else:
-        chosen = configured(method, options)
-    run = getattr(with_borrowed_heuristic(chosen), task)
-    result = run(model, *arguments, np.random.default_rng(seed), threads)
-    message = f"{choice}{_sentence(result.message)}".strip()
-    return _Call(result, chosen.name, message, seed, time.perf_counter() - start)
+def anneal(
+    model: ModelLike,
+    betas: ArrayLike,
+    replicas: int | None = None,
+    seed: Seed = 0,
+    *,
+    rule: str = "metropolis",
+    start: Any = None,
+    clamp: Mapping[Any, int] | None = None,
+    threads: int | None = None,
+) -> "xr.Dataset":
+    """Anneal independent replicas, with one sweep at each beta.
+
+    The final states are not Boltzmann samples: `sample` gives those.
+
+    Parameters
+    ----------
+    model
+        A `Model`, or a binary quadratic model of dimod or OpenJij.
+    betas
+        The inverse temperature of each sweep.
+    replicas
+        By default 2048, or one for each row of `start`.
+    seed
+        Fixes the result, whatever `threads` is. None picks a new seed, which the result's
+        attribute `seed` records.
+    rule
+        How a flip is accepted: "metropolis" or "heat-bath".
+    start
+        The first states, in the model's own values: one for all replicas, or a row for each. A
+        dict, a pandas table, a SampleSet or an earlier result is matched by label. By default the
+        replicas start at random.
+    clamp
+        Variables to hold fixed, as {label: value}. They need not be in `start`, and override it.
+    threads
+        By default, every core.
+
+    Returns
+    -------
+    xarray.Dataset
+        `state(replica, variable)` and `energy(replica)`.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> pair = spinmill.Model([0, 0], [(0, 1)], [-1])
+    >>> ends = spinmill.anneal(pair, [0.1, 1, 20], replicas=3)
+    >>> ends["energy"].values
+    array([-1., -1., -1.])
+    >>> spinmill.anneal(pair, [20], start=[[1, 1], [-1, -1]])["state"].values.tolist()
+    [[1, 1], [-1, -1]]
+    """
+    from spinmill.annealing.annealer import Annealer
+    from spinmill.api.datasets import states_dataset
+
+    began = time.perf_counter()
+    held = Clamp(as_model(model), clamp)
+    first_spins = None if start is None else _first_spins(held, start)
+    if replicas is None and first_spins is not None and first_spins.ndim == 2:
+        replicas = len(first_spins)
+    replicas = whole_number("replicas", _DEFAULT_REPLICAS if replicas is None else replicas)
+    check_room(held.model, replicas, "replicas")
+    seed = resolved_seed(seed)
+    spins = Annealer(held.model, rule).run(
+        betas,
+        replicas,
+        random_stream(seed),
+        clamp=held.spins,
+        start=first_spins,
+        threads=thread_count(threads),
+    )
+    dataset = states_dataset(held.model, from_spins(held.model, spins), ("replica",), "anneal")
+    seconds = time.perf_counter() - began
+    return dataset.assign_attrs(rule=rule, sweeps=np.size(betas), seed=str(seed), seconds=seconds)
 
 
-def _sentence(text: str) -> str:
-    return text and f"{text[0].upper()}{text[1:].removesuffix('.')}."
-
-
-def _checked(model: Model) -> Model:
-    if not isinstance(model, Model):
-        raise Error(
-            f"expected a spinmill.Model, not {type(model).__name__}; "
-            "spinmill.load and spinmill.Model.from_bqm make one"
-        )
-    return model
-
-
-def _check_room(model: Model, states: int, name: str) -> None:
-    # Each state also has an energy and a weight.
-    if (values := states * (model.size + 16)) > MOST_VALUES:
-        raise Error(
-            f"{states} states of {model.size} variables would take {values / 2**30:.3g} GB, and "
-            f"the limit is {MOST_VALUES / 2**30:.0f} GB; ask for fewer {name}"
-        )
-
-
-def _seed(seed: int | None) -> int:
-    return secrets.randbits(53) if seed is None else whole_number("seed", seed, minimum=0)
-
-
-def _clamp(model: Model, values: Mapping[Any, int]) -> Any:
-    if not isinstance(values, Mapping):
-        raise Error(f"clamp must be a dict of {{label: value}}, not {type(values).__name__}")
-    positions = {label: position for position, label in enumerate(model.labels)}
-    low = -1 if model.vartype == "SPIN" else 0
-    clamp = np.zeros(model.size, np.int8)
-    for label, value in values.items():
-        if label not in positions:
-            raise Error(f"clamp names {label!r}, which is no variable of this model")
-        if value not in (low, 1):
-            raise Error(f"clamp sets {label!r} to {value!r}; the model's values are {low} and 1")
-        clamp[positions[label]] = 1 if value == 1 else -1
-    return clamp
-
-
-def _warn(status: str, message: str) -> None:
-    if status == "unreliable":
-        warnings.warn(message, UnreliableWarning, stacklevel=3)
+def _first_spins(held: Clamp, start: Any) -> NDArray[np.int8]:
+    """The spins of `start`, of shape (variables,) or (rows, variables)."""
+    positions, given = read_rows(held.model, start, "start")
+    if given.ndim > 2:  # the chains and draws of a sample
+        given = given.reshape(-1, len(positions))
+    spins = np.zeros((*given.shape[:-1], held.model.size), np.int8)
+    spins[..., positions] = given
+    spins = np.where(held.free, spins, held.spins)
+    if not spins.all():
+        missing = held.model.labels[np.nonzero(spins == 0)[-1][0]]
+        raise Error(f"start gives no value for the variable {missing!r}")
+    return spins

@@ -66,6 +66,9 @@ def modules_unused_by(*methods: str, heuristic: object = None) -> list[str]:
 
     unused = {method.__module__ for method in DECLARED.values()}
     unused -= {DECLARED[name].__module__ for name in methods}
+    # Every Markov chain is checked against a short population anneal.
+    if methods_for("sample").keys() & {*methods} - {Exact.name}:
+        unused.discard(PopulationAnnealing.__module__)
     if heuristic not in heuristics.BORROWED_HEURISTICS:
         unused.add(heuristics.__name__)
     return sorted(unused)
@@ -126,10 +129,3 @@ def _unknown_option(task: str, method: str, option: str) -> str:
     if owners:
         remedy = f"It belongs to the method {' or '.join(owners)}"
     return f"the method {method} has no option {option!r}. {remedy}"
-
-
-METHODS = {
-    task: {name: f"{method.__module__}:{task}" for name, method in methods_for(task).items()}
-    for task in ("log_z", "sample", "optimize")
-}
-BORROWED_HEURISTICS = {"opt-pns": "spinmill.api.heuristics:with_borrowed_heuristic"}

@@ -1,25 +1,30 @@
 """What each command computes, as the fields that it prints."""
 
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from spinmill.api import calls
-from spinmill.errors import Error
-from spinmill.exact.solve import is_cheap
+from spinmill.api.inputs import Clamp
+from spinmill.cli import outputs
 from spinmill.model.model import Model
 
 Fields = dict[str, Any]
 
 
-def description(model: Model) -> Fields:
+def description(whole: Model, clamp: dict[str, Any]) -> Fields:
+    """Describe a model, or what a clamp leaves free of it."""
+    from spinmill.exact.solve import is_cheap
+
+    held = Clamp(whole, clamp)
+    model = held.free_model()
     degrees = np.bincount(model.pairs.ravel(), minlength=model.size)
     return {
-        "reading": model.reading,
+        "reading": whole.reading,
         "vartype": model.vartype,
         "variables": model.size,
+        **({"clamped": held.count} if held.count else {}),
         "couplings": len(model.couplings),
         "largest_degree": degrees.max(initial=0),
         "largest_field": np.abs(model.linear).max(initial=0),
@@ -29,24 +34,26 @@ def description(model: Model) -> Fields:
     }
 
 
-def log_z(model: Model, beta: float, **arguments: Any) -> Fields:
+def log_z(model: Model, beta: float, arguments: dict[str, Any]) -> Fields:
+    """Compute log Z."""
     return vars(calls.log_z(model, beta, **arguments)) | {"beta": beta, "reading": model.reading}
 
 
-def optimum(model: Model, **arguments: Any) -> Fields:
+def optimum(model: Model, arguments: dict[str, Any]) -> Fields:
+    """Find a lowest state."""
     from spinmill.labels import to_json
 
     result = calls.optimize(model, **arguments)
     return vars(result) | {"labels": list(map(to_json, result.labels)), "reading": model.reading}
 
 
-def draws(model: Model, beta: float, output: Path | None, **arguments: Any) -> Fields:
-    from spinmill.api.store import write
+def draws(model: Model, beta: float, output: Path | None, arguments: dict[str, Any]) -> Fields:
+    """Draw states, and store them if there is an output."""
     from spinmill.labels import to_json
 
     dataset = calls.sample(model, beta, **arguments)
     if output:
-        (_write_draws if output.suffix.lower() == ".csv" else write)(dataset, output)
+        outputs.write_draws(dataset, output)
     shown = ("status", "method", "message", "ess", "r_hat", "beta", "seconds", "reading")
     averages = ("mean_energy", "mean_energy_error", "marginal", "marginal_error")
     return (
@@ -56,30 +63,3 @@ def draws(model: Model, beta: float, output: Path | None, **arguments: Any) -> F
         | {name: dataset[name].values for name in averages}
         | {"output": str(output or "")}
     )
-
-
-def check_output(output: Path, source: Path) -> None:
-    """Refuse before the work what could not be written after it."""
-    if output.suffix.lower() not in (".nc", ".csv"):
-        raise Error(f"the output {output} must end in .nc or .csv")
-    if os.path.isdir(output):
-        raise Error(f"the output {output} is a folder")
-    if not os.path.isdir(output.parent) or not os.access(output.parent, os.W_OK):
-        raise Error(f"cannot write {output}: the folder {output.parent} is missing or read-only")
-    if os.path.exists(output) and os.path.exists(source) and output.samefile(source):
-        raise Error(f"the output {output} is the model's own file; choose another name")
-
-
-def _write_draws(dataset: Any, path: Path) -> None:
-    """A row for each draw: chain, draw, energy, log_weight, then a column for each variable."""
-    import pandas as pd
-
-    from spinmill.spreadsheets import write_csv
-
-    head = dataset[["energy", "log_weight"]].to_dataframe(["chain", "draw"]).reset_index()
-    states = dataset["state"].values.reshape(len(head), dataset.sizes["variable"])
-    names = list(map(str, dataset["variable"].values))
-    if set(names) & set(head):
-        names = [f"variable {name}" for name in names]
-    values = pd.DataFrame(states, columns=names)
-    write_csv(pd.concat([head, values], axis=1), path)

@@ -9,11 +9,20 @@ from typing import Annotated, Any
 import typer
 
 from spinmill import __version__
-from spinmill.cli import options as o
+from spinmill.cli.flags import method_flag, parsed_value, with_method_flags
+from spinmill.cli.model_file import ModelFile, with_model_file
 from spinmill.cli.printing import show
 from spinmill.errors import Error
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+Beta = Annotated[float, typer.Option(help="Inverse temperature.", show_default=False)]
+Clamps = Annotated[
+    list[str] | None, typer.Option(metavar="LABEL=VALUE", help="Hold a variable fixed. Repeatable.")
+]
+SeedFlag = Annotated[int, typer.Option(help="Fixes the result, unless --seconds is given.")]
+Threads = Annotated[int | None, typer.Option(help="Threads to use.", show_default="every core")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def main() -> None:
@@ -29,7 +38,7 @@ def main() -> None:
         sys.exit(2)
 
 
-def _version(wanted: bool) -> None:
+def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"spinmill {__version__}")
         raise typer.Exit
@@ -38,158 +47,93 @@ def _version(wanted: bool) -> None:
 @app.callback()
 def _top(
     version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
     ] = False,
 ) -> None:
     """Boltzmann samples, log Z and ground states of Ising and QUBO models."""
 
 
-def _model(context: typer.Context) -> Any:
-    from spinmill.model.formats.loading import load
-
-    given = context.params
-    factor = -given["factor"] if given["maximize"] else given["factor"]
-    how = {name: given[name] for name in ("format", "kind", "problem", "evidence")}
-    model = load(given["file"], factor=factor, **how)
-    if given["maximize"] and ("-cut" in model.reading or "as orlib" in model.reading):
-        warnings.warn(
-            "this file's objective is maximised already, so --maximize seeks its minimum",
-            stacklevel=1,
-        )
-    return model
-
-
 @app.command()
-def info(
-    context: typer.Context,
-    file: o.File,
-    format: o.Format = None,
-    kind: o.Kind = None,
-    problem: o.Problem = None,
-    factor: o.Factor = 1.0,
-    maximize: o.Maximize = False,
-    evidence: o.Evidence = None,
-    json: o.Json = False,
-) -> None:
+@with_model_file
+def info(source: ModelFile, clamp: Clamps = None, json: Json = False) -> None:
     """Say how a file is read, and what model it holds."""
-    model = _model(context)
-    from spinmill.cli.answers import description
+    from spinmill.cli import answers
 
-    show(description(model), json)
+    show(answers.description(source.load(), _held_values(clamp)), json)
 
 
 @app.command()
+@with_model_file
+@with_method_flags("log_z")
 def logz(
-    context: typer.Context,
-    file: o.File,
-    beta: o.Beta,
-    method: o.LogZMethod = "auto",
-    seconds: o.Seconds = None,
-    epsilon: o.Epsilon = None,
-    delta: o.Delta = None,
-    max_steps: o.MaxSteps = None,
-    relaxation_time: o.RelaxationTime = None,
-    draws: o.SssDraws = None,
-    heuristic: o.Heuristic = None,
-    population: o.Population = None,
-    option: o.Others = None,
-    format: o.Format = None,
-    kind: o.Kind = None,
-    problem: o.Problem = None,
-    factor: o.Factor = 1.0,
-    maximize: o.Maximize = False,
-    evidence: o.Evidence = None,
-    seed: o.Seed = 0,
-    threads: o.Threads = None,
-    json: o.Json = False,
+    *,
+    beta: Beta,
+    method: Annotated[str, method_flag("log_z")] = "auto",
+    options: dict[str, Any],
+    source: ModelFile,
+    clamp: Clamps = None,
+    seed: SeedFlag = 0,
+    threads: Threads = None,
+    json: Json = False,
 ) -> None:
     """Compute log Z, with an interval and a status."""
-    options = o.method_options(
-        option,
-        seconds=seconds,
-        epsilon=epsilon,
-        delta=delta,
-        max_steps=max_steps,
-        relaxation_time=relaxation_time,
-        draws=draws,
-        heuristic=heuristic,
-        population=population,
-    )
-    model = _model(context)
-    from spinmill.cli.answers import log_z
+    from spinmill.cli import answers
 
-    show(log_z(model, beta, method=method, seed=seed, threads=threads, **options), json)
+    options |= {"method": method, "clamp": _held_values(clamp), "seed": seed, "threads": threads}
+    show(answers.log_z(source.load(), beta, options), json)
 
 
 @app.command()
+@with_model_file
+@with_method_flags("sample")
 def sample(
-    context: typer.Context,
-    file: o.File,
-    beta: o.Beta,
+    *,
+    beta: Beta,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A .nc or .csv file for the draws.")
     ] = None,
-    method: o.SampleMethod = "auto",
+    method: Annotated[str, method_flag("sample")] = "auto",
     draws: Annotated[int, typer.Option(help="Draws in each chain.")] = 1000,
-    chains: Annotated[int, typer.Option(help="Independent chains.")] = 4,
-    seconds: o.Seconds = None,
-    lanes: o.Lanes = None,
-    thin: o.Thin = None,
-    warmup: o.Warmup = None,
-    heuristic: o.Heuristic = None,
-    population: o.Population = None,
-    option: o.Others = None,
-    format: o.Format = None,
-    kind: o.Kind = None,
-    problem: o.Problem = None,
-    factor: o.Factor = 1.0,
-    maximize: o.Maximize = False,
-    evidence: o.Evidence = None,
-    seed: o.Seed = 0,
-    threads: o.Threads = None,
-    json: o.Json = False,
+    chains: Annotated[
+        int, typer.Option(help="Markov chains. Other methods only group their draws in this many.")
+    ] = 4,
+    options: dict[str, Any],
+    source: ModelFile,
+    clamp: Clamps = None,
+    seed: SeedFlag = 0,
+    threads: Threads = None,
+    json: Json = False,
 ) -> None:
     """Draw Boltzmann samples, and print the marginals and diagnostics."""
-    options = o.method_options(
-        option,
-        seconds=seconds,
-        lanes=lanes,
-        thin=thin,
-        warmup=warmup,
-        heuristic=heuristic,
-        population=population,
-    )
-    options |= {"method": method, "draws": draws, "chains": chains}
-    from spinmill.cli import answers
+    from spinmill.cli import answers, outputs
 
-    if output:
-        answers.check_output(output, file)
-    show(answers.draws(_model(context), beta, output, seed=seed, threads=threads, **options), json)
+    options |= {"method": method, "clamp": _held_values(clamp), "seed": seed, "threads": threads}
+    options |= {"draws": draws, "chains": chains}
+    outputs.check(output, outputs.DATA_SUFFIXES, source.path)
+    show(answers.draws(source.load(), beta, output, options), json)
 
 
 @app.command()
+@with_model_file
+@with_method_flags("optimize")
 def optimize(
-    context: typer.Context,
-    file: o.File,
-    method: o.OptimizeMethod = "auto",
-    seconds: o.Seconds = None,
-    option: o.Others = None,
-    format: o.Format = None,
-    kind: o.Kind = None,
-    problem: o.Problem = None,
-    factor: o.Factor = 1.0,
-    maximize: o.Maximize = False,
-    evidence: o.Evidence = None,
-    seed: o.Seed = 0,
-    threads: o.Threads = None,
-    json: o.Json = False,
+    *,
+    method: Annotated[str, method_flag("optimize")] = "auto",
+    options: dict[str, Any],
+    source: ModelFile,
+    clamp: Clamps = None,
+    seed: SeedFlag = 0,
+    threads: Threads = None,
+    json: Json = False,
 ) -> None:
     """Find a state of lowest energy."""
-    options = o.method_options(option, seconds=seconds)
-    model = _model(context)
-    from spinmill.cli.answers import optimum
+    from spinmill.cli import answers
 
-    show(optimum(model, method=method, seed=seed, threads=threads, **options), json)
+    options |= {"method": method, "clamp": _held_values(clamp), "seed": seed, "threads": threads}
+    show(answers.optimum(source.load(), options), json)
 
 
 @app.command(
@@ -201,3 +145,16 @@ def run(context: typer.Context) -> None:
     from spinmill.cli.launch import launch
 
     launch(context.args)
+
+
+def _held_values(assignments: list[str] | None) -> dict[str, Any]:
+    """The values of `--clamp`, by the text of their labels. A label may itself hold "="."""
+    values = {}
+    for assignment in assignments or []:
+        label, equals, value = assignment.rpartition("=")
+        if not equals:
+            raise Error(f"--clamp takes LABEL=VALUE, not {assignment!r}")
+        if label in values:
+            raise Error(f"--clamp names the variable {label!r} twice")
+        values[label] = parsed_value(value.removeprefix("+"))
+    return values

@@ -1,0 +1,112 @@
+"""What every public call does: choose a method, run it, and report on it."""
+
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from spinmill.api.heuristics import with_borrowed_heuristic
+from spinmill.api.inputs import Clamp
+from spinmill.api.methods import (
+    MethodChoice,
+    configured,
+    general_method,
+    given_options,
+    method_name,
+    option_names,
+)
+from spinmill.errors import UnreliableWarning, positive
+from spinmill.results import LogZ, Optimum
+from spinmill.seeds import Seed, random_stream, resolved_seed
+from spinmill.work import thread_count
+
+Result = TypeVar("Result", LogZ, Optimum)
+
+
+class Call:
+    """One task on a model that may be clamped, with its method chosen and its options checked.
+
+    Attributes
+    ----------
+    model
+        The model of the free variables, which is all that the method sees.
+    options
+        Those that the user set.
+    """
+
+    def __init__(
+        self,
+        task: str,
+        clamp: Clamp,
+        method: MethodChoice,
+        keywords: Mapping[str, Any],
+        seed: Seed,
+        threads: int | None,
+    ) -> None:
+        self._start = time.perf_counter()
+        self._task = task
+        self._clamp = clamp
+        self.seed = resolved_seed(seed)
+        self.threads = thread_count(threads)
+        self.options = given_options(task, method, keywords)
+        self.model = clamp.free_model()
+        self._remarks = []
+        if clamp.count:
+            self._remarks.append(f"Clamped {clamp.count} of the {clamp.model.size} variables")
+        if method_name(task, method) == "auto":
+            self.method = self._automatic_method()
+        else:
+            self.method = configured(method, self.options)
+
+    def exact_is_cheap(self) -> bool:
+        """Return whether "auto" should choose the exact method."""
+        from spinmill.exact.solve import is_cheap
+
+        return is_cheap(self.model, self._task)
+
+    def _automatic_method(self) -> Any:
+        options = dict(self.options)
+        if self.exact_is_cheap():
+            name = "exact"
+            self._remarks.append("Chose exact, which is cheap for this model")
+            # To the exact method a budget would mean a reason to refuse.
+            positive("seconds", options.pop("seconds", 1))
+        else:
+            name = general_method(self._task).name
+            self._remarks.append(f"Chose {name}, as an exact answer is not cheap")
+        known = option_names(self._task, name)
+        return configured(name, {key: value for key, value in options.items() if key in known})
+
+    def run(self, *arguments: Any) -> Any:
+        """Run the task. `arguments` are those between the model and the random stream."""
+        task = getattr(with_borrowed_heuristic(self.method), self._task)
+        return task(self.model, *arguments, random_stream(self.seed), self.threads)
+
+    def seconds(self) -> float:
+        """Return the time since the call began."""
+        return time.perf_counter() - self._start
+
+    def message(self, from_method: str) -> str:
+        """Return the method's message, after whatever was decided for it."""
+        remarks = [remark for remark in (*self._remarks, from_method) if remark]
+        return " ".join(f"{text[0].upper()}{text[1:].removesuffix('.')}." for text in remarks)
+
+    def completed(self, result: Result) -> Result:
+        """Return the method's result with what only the caller knows."""
+        details = result.details | {"seed": self.seed}
+        if self._clamp.count:
+            details["clamped"] = self._clamp.count
+        return replace(
+            result,
+            method=self.method.name,
+            message=self.message(result.message),
+            details=details,
+            seconds=self.seconds(),
+        )
+
+
+def warn_if_unreliable(status: str, message: str) -> None:
+    """Warn at the line that called the public function which calls this one."""
+    if status == "unreliable":
+        warnings.warn(message, UnreliableWarning, stacklevel=3)

@@ -1,0 +1,213 @@
+"""Models, states and clamps, in the forms in which users have them."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from os import PathLike
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spinmill.errors import Error
+from spinmill.model.model import Model, clamped_model, from_spins
+
+MOST_BYTES = 2**32  # in the states of one result
+
+
+class ForeignModel(Protocol):
+    """A binary quadratic model of dimod or OpenJij."""
+
+    @property
+    def vartype(self) -> Any: ...
+
+    @property
+    def quadratic(self) -> Any: ...
+
+
+ModelLike = Model | ForeignModel
+
+
+def as_model(model: object) -> Model:
+    """Return a `Model` as it is, and convert one of dimod or OpenJij."""
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, str | PathLike):
+        raise Error("expected a model, not the name of a file; spinmill.load reads one")
+    if not hasattr(model, "variables"):
+        raise Error(
+            f"expected a spinmill.Model or a dimod.BinaryQuadraticModel, not "
+            f"{type(model).__name__}; spinmill.Model.from_ising and from_qubo take arrays and dicts"
+        )
+    return Model.from_bqm(model)
+
+
+def positions_of(model: Model, labels: Iterable[Hashable], source: str) -> NDArray[np.intp]:
+    """Return where each label stands in the model. `source` names the labels in a refusal.
+
+    A label may be given as its text, since a command line or a CSV file has nothing else.
+    """
+    positions: dict[Hashable, int] = {str(label): at for at, label in enumerate(model.labels)}
+    positions |= {label: at for at, label in enumerate(model.labels)}
+    found: dict[int, None] = {}
+    for label in labels:
+        position = positions.get(label, positions.get(str(label)))
+        if position is None:
+            raise Error(f"{source} names {label!r}, which is no variable of this model")
+        if position in found:
+            raise Error(f"{source} names the variable {label!r} twice")
+        found[position] = None
+    return np.fromiter(found, np.intp)
+
+
+def lower_value(model: Model) -> int:
+    """Return the value other than 1 that the model's variables take."""
+    return -1 if model.vartype == "SPIN" else 0
+
+
+def check_room(model: Model, states: int, what: str) -> None:
+    """Refuse a result that would not fit in memory. `what` names the argument to lower."""
+    # Beside a byte for each variable, a state has an energy and a weight.
+    needed = states * (model.size + 16)
+    if needed > MOST_BYTES:
+        raise Error(
+            f"{states} states of {model.size} variables would take {needed / 2**30:.3g} GB, and "
+            f"the limit is {MOST_BYTES / 2**30:.0f} GB; ask for fewer {what}"
+        )
+
+
+class Clamp:
+    """A model with some variables held fixed.
+
+    Attributes
+    ----------
+    spins
+        For each variable, +1 or -1 if its spin is held there, and 0 if it is free.
+    free
+        Whether each variable is free.
+    count
+        The number of variables that are held.
+    """
+
+    def __init__(self, model: Model, values: Mapping[Any, int] | None) -> None:
+        if not isinstance(values, Mapping | None):
+            raise Error(f"clamp must be a dict of {{label: value}}, not {type(values).__name__}")
+        self.model = model
+        self.spins = np.zeros(model.size, np.int8)
+        if values:
+            low = lower_value(model)
+            for label, value in values.items():
+                if np.ndim(value) or value not in (low, 1):
+                    raise Error(
+                        f"clamp sets {label!r} to {value!r}; the model's values are {low} and 1"
+                    )
+            held = [1 if value == 1 else -1 for value in values.values()]
+            self.spins[positions_of(model, values, "clamp")] = held
+        self.free = self.spins == 0
+        self.count = model.size - int(self.free.sum())
+
+    def free_model(self) -> Model:
+        """Return the model of the free variables, whose energies are those of the whole."""
+        return clamped_model(self.model, self.spins) if self.count else self.model
+
+    def whole_states(self, free_states: NDArray[np.int8]) -> NDArray[np.int8]:
+        """Return states of the free model with the held variables put back in their places."""
+        return self.merged(free_states, from_spins(self.model, self.spins))
+
+    def merged(self, free_values: NDArray[Any], held_values: Any) -> NDArray[Any]:
+        """Return a value for every variable along the last axis, from those of the free ones."""
+        if not self.count:
+            return free_values
+        values = np.empty((*free_values.shape[:-1], self.model.size), free_values.dtype)
+        values[...] = held_values
+        values[..., self.free] = free_values
+        return values
+
+    def record(self) -> dict[str, dict[str, int]]:
+        """Return the clamp as an entry of a result's JSON `parameters`, or no entry."""
+        values = from_spins(self.model, self.spins)
+        positions = np.flatnonzero(self.spins).tolist()
+        held = {str(self.model.labels[at]): int(values[at]) for at in positions}
+        return {"clamp": held} if held else {}
+
+
+def read_rows(
+    model: Model, rows: Any, source: str, variables: Iterable[Hashable] | None = None
+) -> tuple[NDArray[np.intp], NDArray[np.int8]]:
+    """Return rows that give some or all of a model's variables.
+
+    Parameters
+    ----------
+    rows
+        A table with labelled columns (a dict, a list of dicts, a pandas table, a SampleSet, or the
+        result of `sample` or `anneal`), or an array, whose columns are `variables` or else the
+        model's first ones. NaN or a mask marks a missing value.
+    source
+        What a refusal calls the rows.
+
+    Returns
+    -------
+    positions
+        Shape (columns,): the place in the model of each column's variable.
+    spins
+        Shape (..., columns): +1 or -1, and 0 where a value is missing.
+    """
+    labels, table = _labels_and_table(rows)
+    if labels is not None and variables is not None:
+        raise Error(f"{source} has labels of its own, so it takes no variables")
+    values = _numbers(table, source)
+    labels = labels if variables is None else list(variables)
+    if labels is None:
+        positions = np.arange(min(values.shape[-1], model.size))
+    else:
+        positions = positions_of(model, labels, source)
+    if values.shape[-1] != len(positions):
+        raise Error(f"{source} has {values.shape[-1]} columns for {len(positions)} variables")
+    is_high = values == 1
+    is_low = values == lower_value(model)
+    wrong = ~(is_high | is_low | np.isnan(values))
+    if wrong.any():
+        raise Error(
+            f"{source} holds {values[wrong][0]:g}, and this model's variables take the values "
+            f"{lower_value(model)} and 1 only"
+        )
+    return positions, is_high.view(np.int8) - is_low.view(np.int8)
+
+
+def _labels_and_table(rows: Any) -> tuple[list[Hashable] | None, Any]:
+    if hasattr(rows, "record"):  # a SampleSet, which may hold a repeated row once
+        return list(rows.variables), rows.record.sample.repeat(rows.record.num_occurrences, axis=0)
+    if hasattr(rows, "data_vars") and "state" in rows:
+        rows = rows["state"]
+    if "variable" in getattr(rows, "dims", ()):
+        from spinmill.labels import labels_of
+
+        labels = labels_of(rows) if "variable" in rows.coords else None
+        return labels, rows.transpose(..., "variable").values
+    if isinstance(rows, Mapping):
+        return list(rows), np.array(list(rows.values()), object).T
+    if _is_pandas(rows):
+        return list(rows.keys()), rows
+    if isinstance(rows, list | tuple) and rows and all(isinstance(row, Mapping) for row in rows):
+        labels = list({label: None for row in rows for label in row})
+        return labels, [[row.get(label) for label in labels] for row in rows]
+    return None, rows
+
+
+def _is_pandas(table: Any) -> bool:
+    """Whether it is a DataFrame or one of its rows, found without importing pandas."""
+    return hasattr(table, "to_numpy") and hasattr(table, "keys")
+
+
+def _numbers(table: Any, source: str) -> NDArray[Any]:
+    try:
+        if _is_pandas(table):
+            table = table.to_numpy(np.float64, na_value=np.nan)
+        elif np.ma.isMaskedArray(table):
+            table = np.ma.filled(table.astype(np.float64), np.nan)
+        values = np.asarray(table.toarray() if hasattr(table, "toarray") else table)
+        if values.dtype.kind not in "biuf":
+            values = values.astype(np.float64)
+    except (TypeError, ValueError):
+        raise Error(f"{source} must be a table of numbers, with rows of one length") from None
+    if not values.ndim:
+        raise Error(f"{source} must be a table with a row for each state, not {table!r}")
+    return values
