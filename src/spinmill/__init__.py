@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from spinmill.annealing.options import PopulationAnnealing
     from spinmill.api.calls import anneal, log_z, optimize, sample
     from spinmill.api.conversions import to_arviz, to_sampleset
+    from spinmill.api.likelihood import LogLikelihood, log_likelihood
     from spinmill.api.samplers import AnnealingSampler, BoltzmannSampler
     from spinmill.errors import Error, UnreliableWarning
     from spinmill.exact.options import Exact
@@ -30,6 +31,7 @@ __all__ = [
     "Exact",
     "GroundStateSearch",
     "Kolmogorov",
+    "LogLikelihood",
     "LogZ",
     "Metropolis",
     "Model",
@@ -45,6 +47,7 @@ __all__ = [
     "anneal",
     "labels_of",
     "load",
+    "log_likelihood",
     "log_z",
     "optimize",
     "sample",
