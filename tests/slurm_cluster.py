@@ -1,8 +1,8 @@
-"""Run part of the workflow on a real one-node Slurm, and compare it with a local run.
+"""Run part of the workflow on a real Slurm of two nodes, and compare it with a local run.
 
 It needs root and Debian's slurm-wlm and munge, and listens on loopback only:
 
-    ./run --isolated --extra slurm python -m tests.slurm_cluster
+    ./run --extra slurm python -m tests.slurm_cluster
 """
 
 import os
@@ -14,24 +14,34 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import xarray as xr
+
 from spinmill.pipeline.plan import PapersPlan
 from tests.workflow.driver import ROOT, command, same_numbers, snakemake
 
-CONFIG = {"scale": "smoke"}
+NODES = ("first", "second")
+# Awkward names that an executor passes on unharmed, and names that it would run or cut.
+ODD_NAMES = ["l'été; a&b #1 (x=5%) cost$", 'say "no" | *']
+REFUSED_NAMES = ["a$(touch MARK)b", "a`touch MARK`b", "a';touch MARK;\"b", "a,b"]
+MODEL = {"path": str(ROOT / "config/example.txt"), "beta": 1, "methods": ["exact"]}
+CONFIG = {"scale": "smoke", "models": dict.fromkeys(ODD_NAMES, MODEL)}
+PROFILE = [
+    *("--workflow-profile", "slurm"),
+    *("--default-resources", "slurm_partition=short", "slurm_account=my_project"),
+]
 SLURM_CONF = """\
 ClusterName=spinmill
 SlurmctldHost={host}(127.0.0.1)
 SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=root
 SlurmdUser=root
 AuthType=auth/munge
 AuthInfo=socket={home}/munge.socket
 StateSaveLocation={home}/state
-SlurmdSpoolDir={home}/spool
+SlurmdSpoolDir={home}/spool/%n
 SlurmctldPidFile={home}/slurmctld.pid
-SlurmdPidFile={home}/slurmd.pid
+SlurmdPidFile={home}/slurmd-%n.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 JobAcctGatherType=jobacct_gather/none
@@ -42,10 +52,13 @@ SlurmdParameters=config_overrides
 MpiDefault=none
 MailProg=/bin/true
 ReturnToService=2
-MinJobAge=300
+MinJobAge=900
 KillWait=5
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
-PartitionName=main Nodes=ALL Default=YES MaxTime=INFINITE State=UP
+PriorityType=priority/multifactor
+NodeName=first NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs=1 RealMemory=8000
+NodeName=second NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs=1 RealMemory=8000
+PartitionName=closed Nodes=ALL Default=YES State=INACTIVE
+PartitionName=short Nodes=ALL MaxTime=60 State=UP
 """
 
 
@@ -62,9 +75,10 @@ def wait_for(what, check, seconds=120):
     return found
 
 
-def free_ports():
-    with socket.create_server(("127.0.0.1", 0)) as a, socket.create_server(("127.0.0.1", 0)) as b:
-        return a.getsockname()[1], b.getsockname()[1]
+def free_ports(count):
+    with ExitStack() as held:
+        servers = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [server.getsockname()[1] for server in servers]
 
 
 @contextmanager
@@ -82,10 +96,10 @@ def running(arguments, **options):
 
 @contextmanager
 def cluster(home):
-    for name in ("state", "spool", "bin"):
+    for name in ("state", "bin", *(f"spool/{node}" for node in NODES)):
         (home / name).mkdir(parents=True)
     conf, host = home / "slurm.conf", socket.gethostname().partition(".")[0]
-    conf.write_text(SLURM_CONF.format(home=home, host=host, ports=free_ports()))
+    conf.write_text(SLURM_CONF.format(home=home, host=host, ports=free_ports(1 + len(NODES))))
     os.environ["PATH"] += ":/usr/sbin"
     # Inside a job the executor drops SLURM_CONF, without which srun cannot find this cluster.
     srun = home / "bin/srun"
@@ -99,19 +113,20 @@ def cluster(home):
         try:
             daemons.enter_context(running(munged, stderr=log))
             wait_for("munged", (home / "munge.socket").exists)
-            for daemon in ("slurmctld", "slurmd"):
-                daemons.enter_context(running([daemon, "-D"], stdout=log, stderr=log))
-            wait_for("an idle node", lambda: ask("sinfo", "-h", "-o", "%T") == ["idle"])
+            for daemon in (["slurmctld"], *(["slurmd", "-N", node] for node in NODES)):
+                daemons.enter_context(running([*daemon, "-D"], stdout=log, stderr=log))
+            idle = ["idle"] * len(NODES)
+            wait_for("idle nodes", lambda: ask("sinfo", "-hN", "-pshort", "-o%T") == idle)
             yield
         except BaseException:
             print((home / "daemons.log").read_text()[-3000:])
             raise
         finally:
-            ask("scancel", "--partition=main")
+            ask("scancel", "--partition=short")
 
 
 def targets():
-    """The quickest sampling run of each paper."""
+    """The quickest sampling run of each paper, and an answer for each model."""
     plan = PapersPlan(ROOT, CONFIG)
     runs = [run for run in plan.experiments(split=False) if plan.instance_files(run)]
     quickest = [
@@ -121,21 +136,42 @@ def targets():
         )
         for paper in ("sss", "pns", "adaptive")
     ]
-    return [f"{plan.folder}/runs/{run}.nc" for run in quickest]
+    answers = [f"results/models/{name}/exact.nc" for name in ODD_NAMES]
+    return [f"{plan.folder}/runs/{run}.nc" for run in quickest] + answers
+
+
+def check_refusals(folder):
+    for name in REFUSED_NAMES:
+        output = snakemake(folder, {"models": {name: MODEL}}, "models", *PROFILE, fails=True)
+        assert "cannot be submitted" in output and "Traceback" not in output, output
+    given = "figures={font: $(touch MARK)}"
+    output = snakemake(folder, CONFIG, *targets(), *PROFILE, "--config", given, fails=True)
+    assert "give that to --configfile" in output, output
+    assert not list(folder.rglob("MARK")) and not ask("squeue", "-h", "--states=all")
+
+
+def check_run(remote, local):
+    with running(command(remote, CONFIG, *targets(), *PROFILE), cwd=remote) as workflow:
+        job, *_ = wait_for("a job to start", lambda: ask("squeue", "-h", "-tR", "-o%i"))
+        subprocess.run(["scancel", job], check=True)
+        assert workflow.wait(600) == 0
+    jobs = [line.split(",") for line in ask("squeue", "-h", "--states=all", "-o%T,%P,%a,%N")]
+    states, partitions, accounts, nodes = zip(*jobs, strict=True)
+    assert states.count("CANCELLED") == 1 and set(states) == {"CANCELLED", "COMPLETED"}, jobs
+    assert (set(partitions), set(accounts)) == ({"short"}, {"my_project"}), jobs
+    assert set(nodes) == set(NODES), jobs
+
+    snakemake(local, CONFIG, *targets())
+    assert same_numbers(remote, local)
+    for name in ODD_NAMES:
+        there, here = (f"{top}/results/models/{name}/exact.nc" for top in (remote, local))
+        assert xr.load_dataset(there)["state"].equals(xr.load_dataset(here)["state"])
 
 
 def main():
     with tempfile.TemporaryDirectory() as scratch, cluster(Path(scratch, "slurm")):
-        remote, local = Path(scratch, "remote"), Path(scratch, "local")
-        profile = ["--workflow-profile", ROOT / "workflow/profiles/slurm", "--slurm-no-account"]
-        with running(command(remote, CONFIG, *targets(), *profile), cwd=remote) as workflow:
-            job, *_ = wait_for("a job to start", lambda: ask("squeue", "-h", "-tR", "-o%i"))
-            subprocess.run(["scancel", job], check=True)
-            assert workflow.wait(600) == 0
-        states = sorted(ask("squeue", "-h", "--states=all", "-o%T"))
-        assert states == ["CANCELLED"] + ["COMPLETED"] * len(targets()), states
-        snakemake(local, CONFIG, *targets())
-        assert same_numbers(remote, local)
+        check_refusals(Path(scratch, "refused"))
+        check_run(Path(scratch, "remote"), Path(scratch, "local"))
     print("Slurm retried the cancelled job, and its numbers equal those of a local run.")
 
 

@@ -18,7 +18,7 @@ _IMPORT = re.compile(r"^ *from (spinmill[\w.]*) import (\([^)]*\)|.*)", re.MULTI
 def workflow_root() -> Path:
     """The folder of the Snakefile: inside an installed package, or at the top of a checkout."""
     packed = _ROOT / "_workflow"
-    return packed if packed.is_dir() else _ROOT.parents[1]
+    return packed if packed.is_dir() else _ROOT.resolve().parents[1]
 
 
 def source_file(module: str) -> Path | None:

@@ -69,8 +69,7 @@ def same_numbers(first, second):
 def copy_checkout(target):
     for name in ("src", "config", "workflow"):
         shutil.copytree(ROOT / name, target / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("Snakefile", "environment.yml"):
-        shutil.copy(ROOT / name, target)
+    shutil.copy(ROOT / "Snakefile", target)
     return target
 
 

@@ -2,11 +2,22 @@
 
 import copy
 import json
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 import xarray as xr
 
-from tests.workflow.driver import FIGURE, SMALL, copy_checkout, planned, same_numbers, snakemake
+from tests.workflow.driver import (
+    FIGURE,
+    ROOT,
+    SMALL,
+    copy_checkout,
+    planned,
+    same_numbers,
+    snakemake,
+)
 
 RUNS = [f"results/smoke/runs/comparison/{name}.nc" for name in ("log_z", "marginals")]
 
@@ -73,17 +84,35 @@ def test_parts_of_different_runs_are_never_joined(copied):
     assert "1of2.nc was made with other code, parameters or seed" in output
 
 
-def test_another_workflow_uses_ours_as_a_module(finished, tmp_path):
-    root = copy_checkout(tmp_path / "spinmill")
-    outer = tmp_path / "outer"
-    outer.mkdir()
-    (outer / "Snakefile").write_text(
+def outer_workflow(folder, snakefile):
+    folder.mkdir()
+    (folder / "Snakefile").write_text(
         "module spinmill:\n"
-        f"    snakefile: {str(root / 'Snakefile')!r}\n"
+        f"    snakefile: {str(snakefile)!r}\n"
         "    config: config['spinmill']\n"
         "    prefix: 'inner'\n"
         "use rule * from spinmill as spinmill_*\n"
     )
+    # The tests' driver takes the package from beside the Snakefile.
+    (folder / "src").symlink_to(ROOT / "src")
+    return folder
+
+
+def test_a_module_may_come_from_a_url(tmp_path):
+    handler = partial(SimpleHTTPRequestHandler, directory=copy_checkout(tmp_path / "served"))
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/workflow/Snakefile"
+        outer = outer_workflow(tmp_path / "outer", url)
+        try:
+            jobs = planned(outer, {"spinmill": SMALL}, f"inner/{FIGURE}", root=outer)
+        finally:
+            server.shutdown()
+    assert jobs["spinmill_run_comparison"] == 3
+
+
+def test_another_workflow_uses_ours_as_a_module(finished, tmp_path):
+    outer = outer_workflow(tmp_path / "outer", copy_checkout(tmp_path / "spinmill") / "Snakefile")
     targets = [f"inner/{run}" for run in (*RUNS, "results/smoke/index.html")]
     snakemake(outer, {"spinmill": SMALL}, *targets, root=outer)
     assert same_numbers(finished, outer / "inner")

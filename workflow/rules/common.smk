@@ -9,7 +9,9 @@ from spinmill.errors import Error
 from spinmill.pipeline.limits import megabytes, minutes
 from spinmill.pipeline.own_models import OwnModels
 from spinmill.pipeline.plan import PAGE_TEMPLATE, PapersPlan
+from spinmill.pipeline.progress import RunReport
 from spinmill.pipeline.specs import spec
+from spinmill.pipeline.submitting import check_arguments, check_model_name
 from spinmill.source import workflow_root
 
 
@@ -46,3 +48,34 @@ JOB = (
     '"$SPINMILL_PYTHON" -P -m spinmill.pipeline.jobs {params.spec:q} '
     "--log {log:q} --inputs {input:q} --outputs {output:q}"
 )
+
+
+def submitted(files, model=None):
+    """The input files of a job that an executor may submit, once that is known to be safe.
+
+    Snakemake chooses the executor only after it has read the rules, so an input function must ask.
+    """
+    if workflow.non_local_exec and workflow.is_main_process:
+        try:
+            paths = [os.getcwd(), *workflow.overwrite_configfiles]
+            check_arguments(workflow.config_settings.config_args or [], paths)
+            if model is not None:
+                check_model_name(model)
+        except Error as error:
+            stop(error)
+    return files
+
+
+run_report = RunReport(workflow)
+
+
+onstart:
+    run_report.start()
+
+
+onsuccess:
+    run_report.succeed(f"{RESULTS}/index.html")
+
+
+onerror:
+    run_report.fail(log)

@@ -1,3 +1,7 @@
+def stored_model(wildcards):
+    return submitted(f"{own.folder}/{wildcards.model}/model.nc", model=wildcards.model)
+
+
 rule read_model:
     """Read a model's file."""
     output:
@@ -20,7 +24,7 @@ rule read_model:
 rule run_method:
     """Ask one method for a model's log Z and for draws."""
     input:
-        f"{own.folder}/{{model}}/model.nc",
+        stored_model,
     output:
         f"{own.folder}/{{model}}/{{method}}.nc",
     log:
@@ -28,13 +32,14 @@ rule run_method:
     wildcard_constraints:
         model=one_of(own.models),
         method=one_of(own.methods),
+    priority: lambda wildcards: own.usual_seconds(wildcards.model, wildcards.method)
     threads: 1
     resources:
         mem_mb=lambda wildcards, attempt: megabytes(
             own.megabytes(wildcards.model, wildcards.method), attempt
         ),
         runtime=lambda wildcards, attempt: minutes(
-            own.seconds(wildcards.model, wildcards.method), attempt
+            own.most_seconds(wildcards.model, wildcards.method), attempt
         ),
     params:
         spec=lambda wildcards: own.method_spec(wildcards.model, wildcards.method),
@@ -45,7 +50,7 @@ rule run_method:
 rule optimum:
     """Search for a model's lowest state."""
     input:
-        f"{own.folder}/{{model}}/model.nc",
+        stored_model,
     output:
         f"{own.folder}/{{model}}/optimum.nc",
     log:

@@ -6,7 +6,7 @@ for paper in plan.papers:
         name:
             f"run_{paper}"
         input:
-            lambda wildcards: plan.instance_files(plan.jobs[wildcards.job].run),
+            lambda wildcards: submitted(plan.instance_files(plan.jobs[wildcards.job].run)),
         output:
             f"{RESULTS}/{{job}}.nc",
         log:

@@ -14,8 +14,9 @@ from spinmill.pipeline.specs import file_digest
 
 # What the workflow asks of each method for a model of the config.
 MODEL_TASKS = ("log_z", "sample")
-# A method's default effort takes less than this on a model of ordinary size.
-_USUAL_SECONDS = 120
+# What a method's default effort takes on a model of ordinary size: usually, and at most.
+_USUAL_SECONDS = 8
+_MOST_SECONDS = 120
 # Heat-bath updates in a second, at the low end of what was measured for the certified methods.
 _STEPS_PER_SECOND = 3e7
 # Python with the libraries and the compiler, and a model of ordinary size with its draws.
@@ -59,10 +60,15 @@ def outside_digests(where: str, method: str, options: Mapping[str, Any]) -> dict
     return digests
 
 
-def expected_seconds(options: Mapping[str, Any]) -> float:
+def usual_seconds(options: Mapping[str, Any]) -> float:
+    """The CPU time that a job is likely to take."""
+    return _USUAL_SECONDS + (options.get("seconds") or 0)
+
+
+def most_seconds(options: Mapping[str, Any]) -> float:
     """The CPU time that a job may take. Its budget serves log Z, and then the draws."""
     budget = options.get("seconds") or 0
-    return _USUAL_SECONDS + 2 * budget + (options.get("max_steps") or 0) / _STEPS_PER_SECOND
+    return _MOST_SECONDS + 2 * budget + (options.get("max_steps") or 0) / _STEPS_PER_SECOND
 
 
 def expected_megabytes(method: str, options: Mapping[str, Any]) -> float:

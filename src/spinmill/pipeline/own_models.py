@@ -6,9 +6,10 @@ from spinmill.options import options_of
 from spinmill.pipeline.method_jobs import (
     default_methods,
     expected_megabytes,
-    expected_seconds,
     model_methods,
+    most_seconds,
     outside_digests,
+    usual_seconds,
 )
 from spinmill.pipeline.plan import figure_style
 from spinmill.pipeline.settings import Settings
@@ -75,8 +76,11 @@ class OwnModels:
         labels = [DECLARED[method].label for method in self._methods(name)]
         return spec("summary", name=name, labels=labels, style=figure_style(self._settings))
 
-    def seconds(self, name: str, method: str) -> float:
-        return expected_seconds(self._options(name, method))
+    def usual_seconds(self, name: str, method: str) -> float:
+        return usual_seconds(self._options(name, method))
+
+    def most_seconds(self, name: str, method: str) -> float:
+        return most_seconds(self._options(name, method))
 
     def megabytes(self, name: str, method: str) -> float:
         return expected_megabytes(method, self._options(name, method))

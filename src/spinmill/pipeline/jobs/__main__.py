@@ -1,12 +1,13 @@
 """Run one job of the workflow. The rules call this."""
 
 import argparse
+import io
 import json
 import resource
 import sys
 import time
 import traceback
-from contextlib import suppress
+from contextlib import redirect_stderr, suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -21,21 +22,28 @@ def main() -> int:
     parser.add_argument("--outputs", type=Path, nargs="+", required=True)
     job = parser.parse_args()
     failure = ""
-    try:
-        stage = import_module(f"spinmill.pipeline.jobs.{job.spec['stage']}")
-        stage.run(job.spec, job.inputs, job.outputs)
-    except Error as error:
-        failure = f"spinmill: {error}\n"
-    except Exception:
-        failure = traceback.format_exc()
-    sys.stderr.write(failure)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    usage = f"{time.process_time():.1f} CPU seconds, {megabytes:.0f} MB"
+    # Warnings go to the log, and only a failure to the terminal that all jobs share.
+    with redirect_stderr(io.StringIO()) as remarks:
+        try:
+            stage = import_module(f"spinmill.pipeline.jobs.{job.spec['stage']}")
+            stage.run(job.spec, job.inputs, job.outputs)
+        except Error as error:
+            failure = f"spinmill: {error}\n"
+        except Exception:
+            failure = traceback.format_exc()
+    if failure:
+        sys.stderr.write(f"\n{failure}")
+    log = f"{json.dumps(job.spec)}\n{remarks.getvalue()}{failure}{_usage()}\n"
     # A full disk must not hide the message above behind a second error.
     with suppress(OSError):
-        job.log.write_text(f"{json.dumps(job.spec)}\n{failure}{usage}\n", encoding="utf-8")
+        job.log.write_text(log, encoding="utf-8")
     return 1 if failure else 0
+
+
+def _usage() -> str:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return f"{time.process_time():.1f} CPU seconds, {megabytes:.0f} MB"
 
 
 if __name__ == "__main__":
