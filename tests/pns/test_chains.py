@@ -10,9 +10,9 @@ from spinmill.model.generators import gaussian_qubo, spin_glass
 from spinmill.model.model import from_spins
 from spinmill.pns import Method, run_chain
 from spinmill.pns.choices import holding_time, pick
-from spinmill.pns.fields import Dense, Sparse, dense_weights, fastest_weights, sparse_weights
 from spinmill.pns.method import rules_of
-from spinmill.pns.walker import Walker
+from spinmill.pns.runner import Walker
+from spinmill.pns.weights import Dense, Sparse, dense_weights, fastest_weights, sparse_weights
 from spinmill.simd.compiling import kernel
 from spinmill.simd.streams import scalar_state
 from tests import oracles

@@ -5,7 +5,7 @@ import pytest
 
 from spinmill import Error
 from spinmill.errors import UnreliableWarning
-from spinmill.papers.pns.experiments.ring_chains import Ring, run_ring
+from spinmill.papers.pns.experiments.donut_chains import Ring, run_ring
 from spinmill.pns import continuous as _continuous
 from spinmill.pns import sample_density
 from tests.pns.plain import agree, alike

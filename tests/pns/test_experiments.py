@@ -8,9 +8,9 @@ from spinmill.model.generators import gaussian_qubo
 from spinmill.papers.pns.experiments import burn_in, lanes, qubo
 from spinmill.papers.pns.figures.measures import cost_to_reach, tail_price
 from spinmill.pns import Device, run_chain
-from spinmill.pns.fields import fastest_weights
 from spinmill.pns.method import Method, rules_of
-from spinmill.pns.walker import Walker
+from spinmill.pns.runner import Walker
+from spinmill.pns.weights import fastest_weights
 from tests import oracles
 
 

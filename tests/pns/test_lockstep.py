@@ -7,7 +7,7 @@ from spinmill import Error
 from spinmill.model.generators import gaussian_qubo
 from spinmill.papers.pns.experiments.costs import method_named
 from spinmill.pns import Method, run_chain
-from spinmill.pns.lockstep import Lockstep, state_probabilities
+from spinmill.pns.lockstep_qubo import Lockstep, state_probabilities
 from tests import oracles
 from tests.pns.plain import CUBE, alike, law_after, shares
 

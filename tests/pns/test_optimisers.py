@@ -10,7 +10,7 @@ from spinmill import Error, Model
 from spinmill.model.generators import gaussian_qubo
 from spinmill.pns import optimisers as _optimisers
 from spinmill.pns import run_chain, search
-from spinmill.pns.lockstep import Lockstep
+from spinmill.pns.lockstep_qubo import Lockstep
 from spinmill.pns.method import Method
 from spinmill.pns.sampling import opt_pns_heuristic
 from tests import oracles

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from spinmill.errors import Error, positive, whole_number
 from spinmill.pns.choices import LEAN, holding_time, pick, shuffle_front
 from spinmill.pns.method import RANDOM, Counts, Rules
-from spinmill.pns.walker import Clock, block_length
+from spinmill.pns.runner import Clock, block_length
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.streams import below, scalar_state, uniform
 

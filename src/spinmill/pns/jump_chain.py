@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from spinmill.errors import Error, finite, whole_number
 from spinmill.model.model import Model, from_spins, to_spins
 from spinmill.pns.device import Device, check_fit, count_cycles, speculative_cycles, step_width
-from spinmill.pns.fields import fastest_weights, sparse_weights
 from spinmill.pns.graph import Graph, GraphWalker, largest_degree, proposals
 from spinmill.pns.method import FOREVER, Counts, Method, is_partial, rules_of
 from spinmill.pns.optimisers import descend, random_spins, seeded
-from spinmill.pns.walker import Walker
+from spinmill.pns.runner import Walker
+from spinmill.pns.weights import fastest_weights, sparse_weights
 from spinmill.work import Work
 
 _MOST_BYTES = 1 << 30

@@ -11,8 +11,8 @@ from spinmill.errors import Error, one_of, whole_number
 from spinmill.model.model import Model, from_spins
 from spinmill.pns.choices import LEAN, accepts, pick, shuffle_front
 from spinmill.pns.device import Device, check_fit, count_cycles
-from spinmill.pns.fields import Chain, Sparse, sparse_flip, sparse_gain, sparse_weights
 from spinmill.pns.method import SELECTIONS, Counts
+from spinmill.pns.weights import Chain, Sparse, sparse_flip, sparse_gain, sparse_weights
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.streams import below, scalar_state
 from spinmill.work import Work

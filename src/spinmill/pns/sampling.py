@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from spinmill.errors import Error, positive, whole_number
 from spinmill.model.model import Model, from_spins
 from spinmill.pns.device import Device, count_cycles, step_width
-from spinmill.pns.fields import fastest_weights, sparse_weights
 from spinmill.pns.method import FOREVER, Counts, Method, rules_of
 from spinmill.pns.optimisers import descend, random_spins
-from spinmill.pns.walker import Walker, nominal_seconds
+from spinmill.pns.runner import Walker, nominal_seconds
+from spinmill.pns.weights import fastest_weights, sparse_weights
 from spinmill.results import Details, Draws
 from spinmill.work import Work
 

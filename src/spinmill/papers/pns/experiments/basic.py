@@ -13,7 +13,7 @@ from spinmill.papers.pns.experiments.costs import method_named
 from spinmill.papers.pns.experiments.qubo import convergence
 from spinmill.pns.graph import Graph
 from spinmill.pns.jump_chain import run_chain
-from spinmill.pns.lockstep import state_probabilities
+from spinmill.pns.lockstep_qubo import state_probabilities
 from spinmill.pns.method import Method
 
 

@@ -17,7 +17,7 @@ from spinmill.papers.pns.experiments.costs import (
     seconds_per_run,
 )
 from spinmill.pns.device import step_width
-from spinmill.pns.lockstep import Lockstep, state_probabilities
+from spinmill.pns.lockstep_qubo import Lockstep, state_probabilities
 from spinmill.pns.method import Counts
 
 

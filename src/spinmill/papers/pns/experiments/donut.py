@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from spinmill.papers.pns.experiments.costs import curves, cycles, seconds_per_run
-from spinmill.papers.pns.experiments.ring_chains import Ring, run_ring
+from spinmill.papers.pns.experiments.donut_chains import Ring, run_ring
 from spinmill.pns.method import Counts
 
 _MEASURES = ("mean", "square", "fourth", "positive")

@@ -10,10 +10,10 @@ from spinmill.exact.solve import marginals
 from spinmill.model.generators import spin_glass
 from spinmill.papers.pns.experiments.costs import SWITCH_CYCLES, cycles
 from spinmill.pns.device import Device, speculative_cycles
-from spinmill.pns.fields import sparse_weights
 from spinmill.pns.method import Counts, Method, rules_of
 from spinmill.pns.optimisers import random_spins
-from spinmill.pns.walker import Walker
+from spinmill.pns.runner import Walker
+from spinmill.pns.weights import sparse_weights
 from spinmill.simd.compiling import kernel
 
 

@@ -11,7 +11,7 @@ from spinmill.model.generators import gaussian_qubo
 from spinmill.model.model import Model
 from spinmill.papers.pns.experiments.costs import curves, cycles, method_named, seconds_per_run
 from spinmill.pns.device import Device, step_width
-from spinmill.pns.lockstep import Lockstep, Trace, state_probabilities
+from spinmill.pns.lockstep_qubo import Lockstep, Trace, state_probabilities
 from spinmill.pns.method import Counts
 
 

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from spinmill.errors import Error
 from spinmill.pns.choices import LEAN, accepts, holding_time, shuffle_front
-from spinmill.pns.fields import (
+from spinmill.pns.method import FOREVER, RANDOM, STAGGERED, Counts, Rules
+from spinmill.pns.weights import (
     Chain,
     Dense,
     Sparse,
@@ -26,7 +27,6 @@ from spinmill.pns.fields import (
     sparse_jump,
     sparse_survey,
 )
-from spinmill.pns.method import FOREVER, RANDOM, STAGGERED, Counts, Rules
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.streams import below, scalar_state
 

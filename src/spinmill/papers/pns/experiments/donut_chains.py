@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.pns.choices import LEAN
-from spinmill.pns.lanes import (
+from spinmill.pns.lockstep import (
     count_passed,
     holding_times,
     load_stream,
