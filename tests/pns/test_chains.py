@@ -9,10 +9,16 @@ from spinmill import Error, Model
 from spinmill.model.generators import gaussian_qubo, spin_glass
 from spinmill.model.model import from_spins
 from spinmill.pns import Method, run_chain
-from spinmill.pns.choices import holding_time, pick
-from spinmill.pns.method import rules_of
-from spinmill.pns.runner import Walker
-from spinmill.pns.weights import Dense, Sparse, dense_weights, fastest_weights, sparse_weights
+from spinmill.pns.choices import choose_proportionally, draw_multiplicity
+from spinmill.pns.method import chain_settings
+from spinmill.pns.runner import ChainRunner, model_chain
+from spinmill.pns.weights import (
+    DenseWeights,
+    SparseWeights,
+    dense_weights,
+    fastest_weights,
+    sparse_weights,
+)
 from spinmill.simd.compiling import kernel
 from spinmill.simd.streams import scalar_state
 from tests import oracles
@@ -32,20 +38,25 @@ UNBIASED = [
 STORAGE = {"sparse": lambda weights: weights, "dense": dense_weights}
 
 
-def walker(model, method, storage, rng, start=None):
+def new_runner(model, method, storage, rng, start=None):
     spins = np.ones(model.size, np.int8) if start is None else start
     weights = STORAGE[storage](sparse_weights(model, 1.0))
-    return Walker(weights, rules_of(method, model.size), spins, rng)
+    settings = chain_settings(method, model.size)
+    return ChainRunner(model_chain(weights, settings, spins, rng), settings)
+
+
+def spins_of(runner):
+    return runner.chain.state[: len(runner.chain.sets.members)]
 
 
 def finish(chain, samples, *draws):
-    for _ in chain.walk(samples, *draws):
+    for _ in chain.run(samples, *draws):
         pass
     return chain
 
 
 def spaced(chain, count, gap):
-    draws = np.empty((count, len(chain.spins)), np.int8)
+    draws = np.empty((count, len(spins_of(chain))), np.int8)
     finish(chain, count * gap + 1, gap * np.arange(1, count + 1), draws)
     return draws
 
@@ -59,7 +70,7 @@ def mean_shares(model, method, samples, **options):
 @pytest.mark.parametrize("method", [*UNBIASED, Method("pns", 3, 9, selection="race")], ids=str)
 def test_draws_follow_the_target_and_not_one_slightly_colder(method, storage):
     model = oracles.random_model(5, seed=1, scale=0.4)
-    draws = spaced(walker(model, method, storage, np.random.default_rng(0)), 8000, 151)
+    draws = spaced(new_runner(model, method, storage, np.random.default_rng(0)), 8000, 151)
     assert oracles.chi_square_p(draws, oracles.probabilities(model, 1)) > oracles.SIGNIFICANCE
     assert oracles.chi_square_p(draws, oracles.probabilities(model, 1.15)) < oracles.SIGNIFICANCE
 
@@ -69,10 +80,10 @@ def test_draws_follow_the_target_and_not_one_slightly_colder(method, storage):
 def test_the_law_at_a_fixed_time_is_that_of_the_alternating_chain_however_it_is_cut(name, storage):
     model, rng = oracles.random_model(4, seed=3, scale=0.5), np.random.default_rng(0)
     weights = STORAGE[storage](sparse_weights(model, 1.0))
-    rules, ends = rules_of(Method(name, 3, 3, "systematic"), 4), []
+    settings, ends = chain_settings(Method(name, 3, 3, "systematic"), 4), []
     for _ in range(2000):
-        chain = Walker(weights, rules, np.ones(4, np.int8), rng)
-        ends.append(finish(finish(chain, 2), 2).spins)
+        chain = ChainRunner(model_chain(weights, settings, np.ones(4, np.int8), rng), settings)
+        ends.append(spins_of(finish(finish(chain, 2), 2)))
     exact, late = (law_after(model, np.eye(16)[15], time, 3, 3) for time in (4, 5))
     assert oracles.chi_square_p(ends, exact) > oracles.SIGNIFICANCE
     assert oracles.chi_square_p(ends, late) < oracles.SIGNIFICANCE
@@ -88,7 +99,7 @@ def test_marginals_of_a_model_wider_than_a_vector(method, storage):
         order[np.concatenate([part.pairs + 7 * k for k, part in enumerate(parts)])],
         np.concatenate([part.couplings for part in parts]),
     )
-    draws = spaced(walker(model, method, storage, np.random.default_rng(1)), RUNS * 1000, 50)
+    draws = spaced(new_runner(model, method, storage, np.random.default_rng(1)), RUNS * 1000, 50)
     exact = np.concatenate([oracles.marginals(part, 1) for part in parts])
     assert agree((draws[:, order] > 0).reshape(RUNS, -1, 42).mean(axis=1), exact)
 
@@ -121,7 +132,7 @@ def test_pns_takes_one_more_step_in_each_block_that_ends_without_a_move():
 def hold(escape, cap, random, count):
     held, moved = np.empty(count, np.int64), np.empty(count, np.bool_)
     for draw in range(count):
-        held[draw], moved[draw] = holding_time(escape, cap, random)
+        held[draw], moved[draw] = draw_multiplicity(escape, cap, random)
     return held, moved
 
 
@@ -141,7 +152,7 @@ def test_holding_times_are_geometric(escape):
 
 @kernel
 def choose(rates, race, random, count):
-    return np.array([pick(rates, len(rates), race, random) for _ in range(count)])
+    return np.array([choose_proportionally(rates, len(rates), race, random) for _ in range(count)])
 
 
 @pytest.mark.parametrize("race", [False, True])
@@ -187,7 +198,7 @@ def test_rare_escapes_keep_their_rate():
 
 def test_ordinary_weights_keep_their_precision_beside_huge_ones():
     model = Model([5e10, 0.5, 0, 0], [(2, 3)], [-1e20])
-    assert isinstance(fastest_weights(model, 1, rules_of(Method(), 4)), Sparse)
+    assert isinstance(fastest_weights(model, 1, chain_settings(Method(), 4)), SparseWeights)
     runs = mean_shares(model, "rejection-free", 20_000, start=[-1, 1, 1, 1])
     assert agree(runs[:, 0b0011], 1 / (1 + np.exp(-1)))
 
@@ -196,19 +207,21 @@ def test_ordinary_weights_keep_their_precision_beside_huge_ones():
 def test_fields_give_the_energy_differences_and_do_not_drift(size, seed, vartype, dense):
     model, rng = oracles.random_model(size, seed, vartype, 0.4, 0.5), np.random.default_rng(seed)
     storage, method = "dense" if dense else "sparse", UNBIASED[seed % 5]
-    chain = finish(walker(model, method, storage, rng), 3000)
-    fields = chain._chain.fields
-    assert (fields == walker(model, method, storage, rng, chain.spins)._chain.fields).all()
-    flipped = chain.spins * (1 - 2 * np.eye(size, dtype=np.int8))
-    gains = model.energy(from_spins(model, chain.spins)) - model.energy(from_spins(model, flipped))
-    unit = chain.weights.unit if dense else 1
-    assert np.allclose(chain.spins * fields[:size] * unit, gains, rtol=0, atol=1e-5)
+    chain = finish(new_runner(model, method, storage, rng), 3000)
+    fields = chain.chain.fields
+    assert (fields == new_runner(model, method, storage, rng, spins_of(chain)).chain.fields).all()
+    flipped = spins_of(chain) * (1 - 2 * np.eye(size, dtype=np.int8))
+    gains = model.energy(from_spins(model, spins_of(chain))) - model.energy(
+        from_spins(model, flipped)
+    )
+    unit = chain.chain.weights.unit if dense else 1
+    assert np.allclose(spins_of(chain) * fields[:size] * unit, gains, rtol=0, atol=1e-5)
 
 
 def test_a_large_sparse_model_is_never_stored_densely():
-    rules = rules_of(Method("rejection-free"), 10_000)
-    assert isinstance(fastest_weights(spin_glass((100, 100), 0), 1, rules), Sparse)
-    assert isinstance(fastest_weights(gaussian_qubo(100, 1, 0), 1, rules), Dense)
+    settings = chain_settings(Method("rejection-free"), 10_000)
+    assert isinstance(fastest_weights(spin_glass((100, 100), 0), 1, settings), SparseWeights)
+    assert isinstance(fastest_weights(gaussian_qubo(100, 1, 0), 1, settings), DenseWeights)
 
 
 @given(st.sampled_from(UNBIASED), st.integers(1, 3000), st.integers(0, 50), st.integers(0, 9))
@@ -252,6 +265,6 @@ def test_refusals(call, cause):
 @pytest.mark.parametrize("name", ["metropolis", "rejection-free", "pns"])
 def test_every_state_of_sixteen_variables(name):
     model, rng = gaussian_qubo(16, 1, 0), np.random.default_rng(0)
-    draws = spaced(walker(model, Method(name), "dense", rng), 100_000, 1501)
+    draws = spaced(new_runner(model, Method(name), "dense", rng), 100_000, 1501)
     assert oracles.chi_square_p(draws, oracles.probabilities(model, 1)) > oracles.SIGNIFICANCE
     assert oracles.chi_square_p(draws, oracles.probabilities(model, 1.03)) < oracles.SIGNIFICANCE

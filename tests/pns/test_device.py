@@ -52,7 +52,7 @@ def test_burn_in_and_the_optimiser_are_charged():
 
 
 def test_what_does_not_fit_is_refused():
-    with pytest.raises(Error, match="4 neighbours does not fit on 3 lanes"):
+    with pytest.raises(Error, match="4 neighbors does not fit on 3 lanes"):
         run_chain(MODEL, 10, Method("pns", 4), device=Device(3))
     with pytest.raises(Error, match="tile=True"):
         run_chain(MODEL, 10, "rejection-free", device=Device(3, tile=False))

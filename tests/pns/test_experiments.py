@@ -8,8 +8,8 @@ from spinmill.model.generators import gaussian_qubo
 from spinmill.papers.pns.experiments import burn_in, lanes, qubo
 from spinmill.papers.pns.figures.measures import cost_to_reach, tail_price
 from spinmill.pns import Device, run_chain
-from spinmill.pns.method import Method, rules_of
-from spinmill.pns.runner import Walker
+from spinmill.pns.method import Method, chain_settings
+from spinmill.pns.runner import ChainRunner, model_chain
 from spinmill.pns.weights import fastest_weights
 from tests import oracles
 
@@ -35,8 +35,9 @@ def test_the_batches_of_last_states_average_to_their_distance():
 
 def test_marginals_and_speculative_cycles_are_those_of_the_whole_chain():
     model, start = gaussian_qubo(6, 1, 0).to_spin(), np.ones(6, np.int8)
-    rules, truth = rules_of(Method("speculative"), 6), oracles.marginals(model, 1)
-    walker = Walker(fastest_weights(model, 1, rules), rules, start, np.random.default_rng(0))
+    settings, truth = chain_settings(Method("speculative"), 6), oracles.marginals(model, 1)
+    weights = fastest_weights(model, 1, settings)
+    walker = ChainRunner(model_chain(weights, settings, start, np.random.default_rng(0)), settings)
     error, *_, cycles = lanes._follow(walker, [300, 600], truth, [4])
     chain = run_chain(model, 300, "speculative", device=Device(4), start=start, burn_in=300, seed=0)
     found = np.average(chain.states > 0, axis=0, weights=chain.multiplicities)

@@ -54,7 +54,7 @@ def test_basic_pns_on_the_cube_as_a_model_and_as_a_graph(set_size, distance):
 def test_a_graph_on_a_device():
     tiled = run_chain(TRIANGLE, 1000, "rejection-free", device=Device(1, 7), seed=0)
     assert tiled.cycles == tiled.jumps * (2 + 7)
-    with pytest.raises(Error, match="2 neighbours does not fit on 1 lanes"):
+    with pytest.raises(Error, match="2 neighbors does not fit on 1 lanes"):
         run_chain(TRIANGLE, 1000, "pns", device=Device(1))
 
 

@@ -7,7 +7,7 @@ from spinmill import Error
 from spinmill.model.generators import gaussian_qubo
 from spinmill.papers.pns.experiments.costs import method_named
 from spinmill.pns import Method, run_chain
-from spinmill.pns.lockstep_qubo import Lockstep, state_probabilities
+from spinmill.pns.lockstep_qubo import LockstepRuns, state_probabilities
 from tests import oracles
 from tests.pns.plain import CUBE, alike, law_after, shares
 
@@ -34,7 +34,7 @@ def test_state_probabilities(vartype):
 )
 def test_states_are_those_at_an_original_time_not_after_a_count_of_jumps(chain, set_size, block):
     model, stops = oracles.random_model(5, seed=0), [1, 5, 11]
-    trace = Lockstep(model, method_named(chain)).run(stops, 100_001, np.random.default_rng(0))
+    trace = LockstepRuns(model, method_named(chain)).run(stops, 100_001, np.random.default_rng(0))
     for ends, time in zip(trace.state, stops, strict=True):
         now, next_ = (law_after(model, np.full(32, 1 / 32), t, set_size, block) for t in (time, 13))
         assert oracles.chi_square_p(bits(ends, 5), now) > oracles.SIGNIFICANCE
@@ -46,7 +46,9 @@ def test_states_are_those_at_an_original_time_not_after_a_count_of_jumps(chain, 
 )
 def test_sixteen_variables_reach_their_target(chain):
     model = gaussian_qubo(16, 1, 0)
-    ends = Lockstep(model, method_named(chain)).run([800], 10_000, np.random.default_rng(0)).state
+    ends = (
+        LockstepRuns(model, method_named(chain)).run([800], 10_000, np.random.default_rng(0)).state
+    )
     p = oracles.chi_square_p(bits(ends[0], 16), oracles.probabilities(model, 1))
     assert p > oracles.SIGNIFICANCE
 
@@ -57,7 +59,7 @@ def test_sixteen_variables_reach_their_target(chain):
 )
 def test_distances_and_counts_are_those_of_single_chains(chain, tally):
     method, rng, burn_in = method_named(chain), np.random.default_rng(0), 100 * (tally == "window")
-    trace = Lockstep(CUBE, method, tally).run([100, 205], 1000, rng)
+    trace = LockstepRuns(CUBE, method, tally).run([100, 205], 1000, rng)
     target, single = oracles.probabilities(CUBE, 1), []
     for _ in range(150):
         run = run_chain(CUBE, 205 - burn_in, method, burn_in=burn_in, seed=rng)
@@ -73,13 +75,13 @@ def test_the_effect_of_the_block_is_the_same_in_single_chains(block):
     for _ in range(100):
         run = run_chain(model, 24_000, method, burn_in=24_000, seed=rng)
         single.append((np.abs(shares(run, 2**16) - target).sum() / 2, run.steps))
-    trace = Lockstep(model, method, "window").run([24_000, 48_000], 400, rng)
+    trace = LockstepRuns(model, method, "window").run([24_000, 48_000], 400, rng)
     assert alike(np.transpose([trace.distance[1], trace.counts.steps[1]]), single)
 
 
 def test_some_instances_trap_every_run_and_the_one_in_the_figures_does_not():
     def distances(seed):
-        chains = Lockstep(gaussian_qubo(16, 10, seed), Method("rejection-free"), "window")
+        chains = LockstepRuns(gaussian_qubo(16, 10, seed), Method("rejection-free"), "window")
         return chains.run([200_000, 400_000], 128, np.random.default_rng(0)).distance[1]
 
     assert distances(42).max() < 0.05
@@ -89,6 +91,6 @@ def test_some_instances_trap_every_run_and_the_one_in_the_figures_does_not():
 
 def test_refusals():
     with pytest.raises(Error, match="1 to 16 variables"):
-        Lockstep(gaussian_qubo(17, 1, 0), Method("metropolis"))
+        LockstepRuns(gaussian_qubo(17, 1, 0), Method("metropolis"))
     with pytest.raises(Error, match="stops must rise"):
-        Lockstep(CUBE, Method("metropolis")).run([5, 5], 1, np.random.default_rng(0))
+        LockstepRuns(CUBE, Method("metropolis")).run([5, 5], 1, np.random.default_rng(0))

@@ -10,7 +10,7 @@ from spinmill import Error, Model
 from spinmill.model.generators import gaussian_qubo
 from spinmill.pns import optimisers as _optimisers
 from spinmill.pns import run_chain, search
-from spinmill.pns.lockstep_qubo import Lockstep
+from spinmill.pns.lockstep_qubo import LockstepRuns
 from spinmill.pns.method import Method
 from spinmill.pns.sampling import opt_pns_heuristic
 from tests import oracles
@@ -51,7 +51,7 @@ def test_the_hybrid_hands_over_the_optimisers_last_state():
     ]
     assert oracles.chi_square_p(starts, law) > oracles.SIGNIFICANCE
     assert oracles.chi_square_p(starts, np.full(16, 1 / 16)) < oracles.SIGNIFICANCE
-    ends = Lockstep(MODEL, Method("rejection-free")).run([1], 50_000, rng, opt_steps=3).state[0]
+    ends = LockstepRuns(MODEL, Method("rejection-free")).run([1], 50_000, rng, opt_steps=3).state[0]
     bits, law = (ends[:, None] >> np.arange(4)) & 1, law @ metropolis_matrix(MODEL, range(4))
     assert oracles.chi_square_p(bits, law) > oracles.SIGNIFICANCE
 

@@ -71,8 +71,8 @@ def test_rejection_free_crosses_barriers_that_take_a_million_million_steps():
 
 
 def test_a_spacing_that_turns_out_too_dear_is_given_up(monkeypatch):
-    monkeypatch.setattr(_methods._Group, "_choose_thin", lambda *_, **__: 10**12)
-    monkeypatch.setattr(_methods, "_BUDGET", 0.01)
+    monkeypatch.setattr(_methods._IndependentChains, "_choose_thin", lambda *_, **__: 10**12)
+    monkeypatch.setattr(_methods, "_DEFAULT_SECONDS", 0.01)
     assert draw("rejection-free", Model(np.zeros(3)), draws=100, chains=2).details["thin"] < 10**4
 
 

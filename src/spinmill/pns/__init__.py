@@ -2,6 +2,9 @@
 
 `spinmill.sample` gives equally weighted draws by these methods. This package gives the chains
 themselves, on models, explicit graphs and continuous densities, and their cost on a device.
+
+The paper's Algorithms 1 to 6 and 11 are in `algorithms.py`, Algorithm 7 is in `continuous.py`,
+Algorithms 8 to 10 are in `optimisers.py`, and Appendix B is in `choices.py`.
 """
 
 from typing import TYPE_CHECKING

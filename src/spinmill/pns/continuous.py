@@ -1,24 +1,27 @@
-"""Partial neighbor search for a density on real vectors (Algorithm 7)."""
+"""Algorithm 7: partial neighbor search for a density on real vectors.
+
+The density is a Python function, so these chains cannot share the compiled loop of `algorithms.py`.
+NumPy moves them all together, with one call of the density for each step.
+"""
 
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from spinmill.errors import Error, UnreliableWarning, one_of, positive, whole_number
-from spinmill.pns.optimisers import seeded
+from spinmill.seeds import Seed, random_stream
+from spinmill.stats.chains import LARGEST_R_HAT, SMALLEST_ESS
 from spinmill.work import Work
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Reals = NDArray[np.float64]
-
-_LARGEST_R_HAT = 1.05
-_FEWEST_EFFECTIVE = 100
 
 
 def sample_density(
@@ -33,17 +36,21 @@ def sample_density(
     lanes: int = 50,
     block: int = 100,
     weights: str = "equal",
-    seed: int | np.random.Generator | None = None,
+    seed: Seed | np.random.Generator = None,
 ) -> "xr.Dataset":
     """Draw from an unnormalised density, with one chain from each row of `starts`.
 
-    Each block of PNS draws normal offsets d, and keeps the neighbours x + d and x - d of whatever
+    Each block of PNS draws normal offsets d, and keeps the neighbors x + d and x - d of whatever
     state x the chain is in. The pairing makes the sets symmetric, and so the chain unbiased.
 
     Parameters
     ----------
     log_density
         Maps points of shape (points, dimensions) to one value each, -inf outside the support.
+    starts
+        Shape (chains, dimensions), with at least two chains.
+    draws
+        The draws to keep from each chain.
     thin, warmup
         Steps of the original chain between draws, and before them; by default a quarter as many
         as follow.
@@ -52,26 +59,41 @@ def sample_density(
     scale
         The offsets' standard deviation.
     lanes, block
-        The neighbours in a set, an even number, and the steps taken with it.
+        The neighbors in a set, an even number, and the steps taken with it.
     weights
-        Of the neighbours within a set. "equal" has the random walk's acceptance rate. "gaussian"
+        Of the neighbors within a set. "equal" has the random walk's acceptance rate. "gaussian"
         is the paper's rule, which weighs each offset by its density a second time.
+    seed
+        A whole number or a NumPy generator, which fixes the draws.
 
     Returns
     -------
-    A Dataset with `state(chain, draw, dimension)`, and `ess` and `r_hat` for each dimension. Its
-    attributes are `status` and the counts `steps`, `jumps` and `switches`. An unreliable result
-    also raises a warning.
+    xarray.Dataset
+        `state(chain, draw, dimension)`, and `ess` and `r_hat` for each dimension. Its attributes
+        are `status` and the counts `steps`, `jumps` and `switches`. An unreliable result also
+        raises a warning.
+
+    Examples
+    --------
+    >>> from spinmill import pns
+    >>> def normal(points):
+    ...     return -0.5 * (points**2).sum(axis=1)
+    >>> draws = pns.sample_density(normal, [[0.0]] * 8, draws=200, thin=10, seed=0)
+    >>> draws.state.shape, draws.status
+    ((8, 200, 1), 'estimate')
     """
-    draws, thin = whole_number("draws", draws, 4), whole_number("thin", thin)
+    draws = whole_number("draws", draws, 4)
+    thin = whole_number("thin", thin)
     warmup = draws * thin // 4 if warmup is None else whole_number("warmup", warmup, 0)
     if whole_number("lanes", lanes, 2) % 2:
         raise Error(f"lanes must be even, since offsets come in opposite pairs; not {lanes}")
     gaussian = one_of("weights", weights, ("equal", "gaussian")) == "gaussian"
-    chains = _Chains(log_density, _points(starts), positive("scale", scale), seeded(seed))
-    advance = chains.walk
+    scale = positive("scale", scale)
+    chains = _DensityChains(log_density, _points(starts), scale, random_stream(seed))
+    advance = partial(random_walk_metropolis, chains)
     if one_of("method", method, ("pns", "metropolis")) == "pns":
-        advance = _Sets(chains, int(lanes), whole_number("block", block), gaussian).advance
+        sets = _OffsetSets(chains, int(lanes), whole_number("block", block), gaussian)
+        advance = partial(continuous_pns, chains, sets)
     states = np.empty((draws, *chains.points.shape))
     with Work("Sampling", warmup + draws * thin) as work:
         for gap in [thin] * (warmup // thin) + [warmup % thin]:
@@ -94,87 +116,111 @@ def _points(starts: ArrayLike) -> Reals:
     return points
 
 
-class _Chains:
-    """The chains' points, which NumPy moves together."""
+class _DensityChains:
+    """The chains' points, of shape (chain, dimension), and their log densities."""
 
     def __init__(
-        self, log_density: Any, points: Reals, scale: float, rng: np.random.Generator
+        self,
+        log_density: Callable[[Reals], ArrayLike],
+        points: Reals,
+        scale: float,
+        rng: np.random.Generator,
     ) -> None:
-        self._log_density, self.points, self.scale, self.rng = log_density, points, scale, rng
-        self.levels = self.evaluate(points.copy())
-        if np.isinf(self.levels).any():
-            raise Error(f"the start {points[self.levels.argmin()]} has a density of 0")
+        self._log_density = log_density
+        self.points = points
+        self.scale = scale
+        self.rng = rng
         self.counts = {"steps": 0, "jumps": 0, "switches": 0}
+        self.log_densities = self.evaluate(points.copy())
+        if np.isinf(self.log_densities).any():
+            raise Error(f"the start {points[self.log_densities.argmin()]} has a density of 0")
 
     def evaluate(self, points: Reals) -> Reals:
+        """Return the checked log densities of points of shape (..., dimension)."""
         flat = points.reshape(-1, points.shape[-1])
-        levels = np.array(self._log_density(flat), np.float64)
-        if levels.shape != (len(flat),):
+        values = np.array(self._log_density(flat), np.float64)
+        if values.shape != (len(flat),):
             raise Error(
                 f"log_density must give one value for each row of its argument: for the shape "
-                f"{flat.shape} it gave {levels.shape}"
+                f"{flat.shape} it gave {values.shape}"
             )
-        if not (good := levels < np.inf).all():
-            at = good.argmin()
-            raise Error(f"log_density is {levels[at]} at {flat[at]}; it must be finite or -inf")
-        return levels.reshape(points.shape[:-1])
-
-    def walk(self, samples: int) -> None:
-        """Random-walk Metropolis."""
-        for _ in range(samples):
-            proposed = self.points + self.rng.normal(0, self.scale, self.points.shape)
-            levels = self.evaluate(proposed)
-            moves = self.levels - levels < self.rng.exponential(size=len(levels))
-            self.points[moves], self.levels[moves] = proposed[moves], levels[moves]
-            self.counts["steps"] += len(moves)
-            self.counts["jumps"] += int(moves.sum())
+        valid = values < np.inf
+        if not valid.all():
+            at = valid.argmin()
+            raise Error(f"log_density is {values[at]} at {flat[at]}; it must be finite or -inf")
+        return values.reshape(points.shape[:-1])
 
 
-class _Sets:
-    """Each chain's offsets, their proposal probabilities, and what is left of its block."""
+class _OffsetSets:
+    """Each chain's partial neighbor set: offsets, their proposal probabilities, and L."""
 
-    def __init__(self, chains: _Chains, lanes: int, block: int, gaussian: bool) -> None:
+    def __init__(self, chains: _DensityChains, size: int, block: int, gaussian: bool) -> None:
         count, dimensions = chains.points.shape
-        self.chains, self.block, self.gaussian = chains, block, gaussian
-        self.offsets = np.empty((count, lanes, dimensions))
-        self.proposal = np.full((count, lanes), 1 / lanes)
-        self.left = np.zeros(count, np.int64)
+        self.block = block
+        self.gaussian = gaussian
+        self.offsets = np.empty((count, size, dimensions))
+        self.proposal = np.full((count, size), 1 / size)
+        self.left_in_block = np.zeros(count, np.int64)
 
-    def advance(self, samples: int) -> None:
-        remaining = np.full(len(self.left), samples)
-        while (active := np.flatnonzero(remaining)).size:
-            if (due := active[self.left[active] == 0]).size:
-                self._renew(due)
-            held, moves = self._step(active, np.minimum(self.left, remaining)[active])
-            remaining[active] -= held
-            self.left[active] -= held
-            ended = self.left[active] == 0
-            for name, events in (("steps", moves | ended), ("jumps", moves), ("switches", ended)):
-                self.chains.counts[name] += int(events.sum())
-
-    def _renew(self, due: NDArray[np.intp]) -> None:
-        _, lanes, dimensions = self.offsets.shape
-        half = self.chains.rng.normal(size=(len(due), lanes // 2, dimensions))
+    def select_new(self, chains: _DensityChains, due: NDArray[np.intp]) -> None:
+        """Draw offsets for these chains, in opposite pairs so that the sets are symmetric."""
+        _, size, dimensions = self.offsets.shape
+        half = chains.rng.normal(size=(len(due), size // 2, dimensions))
         offsets = np.concatenate([half, -half], axis=1)
-        self.offsets[due], self.left[due] = self.chains.scale * offsets, self.block
+        self.offsets[due] = chains.scale * offsets
         if self.gaussian:
             self.proposal[due] = special.softmax(-0.5 * np.square(offsets).sum(axis=2), axis=1)
 
-    def _step(self, active: NDArray[np.intp], cap: NDArray[np.int64]) -> tuple[Any, Any]:
-        chains = self.chains
-        neighbours = chains.points[active, None] + self.offsets[active]
-        levels = chains.evaluate(neighbours)
-        rates = self.proposal[active] * np.exp(np.minimum(levels - chains.levels[active, None], 0))
-        passed = rates.cumsum(axis=1)
-        escape = np.minimum(passed[:, -1], 1)
-        with np.errstate(divide="ignore", over="ignore"):
-            rejections = chains.rng.exponential(size=len(active)) / np.abs(np.log1p(-escape))
-        moves = rejections < cap
-        target = chains.rng.random(len(active)) * passed[:, -1]
-        chosen = (passed > target[:, None]).argmax(axis=1)[moves]
-        chains.points[active[moves]] = neighbours[moves, chosen]
-        chains.levels[active[moves]] = levels[moves, chosen]
-        return np.minimum(np.floor(rejections) + 1, cap).astype(np.int64), moves
+
+def random_walk_metropolis(chains: _DensityChains, samples: int) -> None:
+    """Algorithm 1 with normal proposals. Advance every chain by `samples`, in place."""
+    for _ in range(samples):
+        proposed = chains.points + chains.rng.normal(0, chains.scale, chains.points.shape)
+        log_densities = chains.evaluate(proposed)
+        accepted = chains.log_densities - log_densities < chains.rng.exponential(size=len(proposed))
+        chains.points[accepted] = proposed[accepted]
+        chains.log_densities[accepted] = log_densities[accepted]
+        chains.counts["steps"] += len(accepted)
+        chains.counts["jumps"] += int(accepted.sum())
+
+
+def continuous_pns(chains: _DensityChains, sets: _OffsetSets, samples: int) -> None:
+    """Algorithm 7, Unbiased PNS for the continuous case. Advance every chain by `samples`."""
+    samples_left = np.full(len(chains.points), samples)
+    while (active := np.flatnonzero(samples_left)).size:
+        due = active[sets.left_in_block[active] == 0]
+        if due.size:
+            sets.select_new(chains, due)
+            sets.left_in_block[due] = sets.block
+        limit = np.minimum(sets.left_in_block, samples_left)[active]
+        multiplicity, jumped = _stay_then_jump(chains, sets, active, limit)
+        samples_left[active] -= multiplicity
+        sets.left_in_block[active] -= multiplicity
+        block_ended = sets.left_in_block[active] == 0
+        chains.counts["steps"] += int((jumped | block_ended).sum())
+        chains.counts["jumps"] += int(jumped.sum())
+        chains.counts["switches"] += int(block_ended.sum())
+
+
+def _stay_then_jump(
+    chains: _DensityChains, sets: _OffsetSets, active: NDArray[np.intp], limit: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Take one step of each active chain. Return the multiplicities, and which chains jumped."""
+    neighbors = chains.points[active, None] + sets.offsets[active]
+    log_densities = chains.evaluate(neighbors)
+    acceptance = np.exp(np.minimum(log_densities - chains.log_densities[active, None], 0))
+    cumulative = (sets.proposal[active] * acceptance).cumsum(axis=1)
+    escape_probability = np.minimum(cumulative[:, -1], 1)
+    # G ~ Geometric(p) stays a float until it is cut at the limit, as it is infinite for p = 0.
+    with np.errstate(divide="ignore", over="ignore"):
+        exponential = chains.rng.exponential(size=len(active))
+        rejections = np.floor(exponential / np.abs(np.log1p(-escape_probability)))
+    jumped = rejections < limit
+    target = chains.rng.random(len(active)) * cumulative[:, -1]
+    chosen = (cumulative > target[:, None]).argmax(axis=1)[jumped]
+    chains.points[active[jumped]] = neighbors[jumped, chosen]
+    chains.log_densities[active[jumped]] = log_densities[jumped, chosen]
+    return np.minimum(rejections + 1, limit).astype(np.int64), jumped
 
 
 def _diagnosed(states: Reals, counts: dict[str, int]) -> "xr.Dataset":
@@ -183,8 +229,9 @@ def _diagnosed(states: Reals, counts: dict[str, int]) -> "xr.Dataset":
 
     axes = {"chain_axis": 0, "draw_axis": 1}
     with np.errstate(divide="ignore", invalid="ignore"):
-        ess, r_hat = array_stats.ess(states, **axes), array_stats.rhat(states, **axes)
-    mixed = (r_hat <= _LARGEST_R_HAT).all() and (ess >= _FEWEST_EFFECTIVE).all()
+        ess = array_stats.ess(states, **axes)
+        r_hat = array_stats.rhat(states, **axes)
+    mixed = (r_hat <= LARGEST_R_HAT).all() and (ess >= SMALLEST_ESS).all()
     if not mixed:
         warnings.warn(
             f"the chains have not mixed (R-hat {r_hat.max():.3g}, ESS {ess.min():.3g}); "

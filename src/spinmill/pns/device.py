@@ -8,15 +8,20 @@ from numpy.typing import NDArray
 
 from spinmill.errors import Error, whole_number
 from spinmill.model.model import Model
-from spinmill.pns.method import Counts, Rules
+from spinmill.pns.method import StepCounts
 
 
 @dataclass(frozen=True)
 class Device:
-    """In one cycle, evaluates up to `lanes` neighbours, and draws a move and its holding time.
+    """An emulated annealer that can evaluate only so many neighbors at once.
+
+    In one cycle it evaluates the flips of the variables that are resident in its lanes, and draws
+    a move and its multiplicity.
 
     Parameters
     ----------
+    lanes
+        The most neighbors that it evaluates in parallel: the paper's M.
     switch_cycles
         The cost of changing which variables are resident. It is an assumption, not a measurement
         of any hardware, and is never charged when the whole model fits.
@@ -24,6 +29,14 @@ class Device:
         The width of the signed integers that hold the weights; None keeps them exact.
     tile
         Whether a rejection-free step that needs more lanes is spread over cycles, or refused.
+
+    Examples
+    --------
+    >>> from spinmill import Model, pns
+    >>> device = pns.Device(lanes=2, switch_cycles=10)
+    >>> method = pns.Method("pns", block=50, sets="systematic")
+    >>> pns.run_chain(Model([0.0] * 4), 100, method, device=device).cycles  # 100 steps, 2 switches
+    120
     """
 
     lanes: int
@@ -40,13 +53,30 @@ class Device:
             raise Error(f"bits must be at most 64, not {self.bits}")
 
     def round(self, model: Model) -> Model:
-        """The model as the device holds it: the largest weight becomes the largest integer."""
+        """Round a model's weights as the device would: the largest becomes the largest integer.
+
+        Parameters
+        ----------
+        model
+            The model to be loaded.
+
+        Returns
+        -------
+        Model
+            The model that the device samples, on the scale of the original.
+
+        Examples
+        --------
+        >>> from spinmill import Model, pns
+        >>> pns.Device(lanes=2, bits=3).round(Model([3.0, 1.2])).linear.tolist()
+        [3.0, 1.0]
+        """
         largest = np.abs(np.concatenate([model.linear, model.couplings])).max(initial=0)
         if self.bits is None or largest == 0:
             return model
-        top = 2.0 ** (self.bits - 1) - 1
+        largest_integer = 2.0 ** (self.bits - 1) - 1
         linear, couplings = (
-            np.rint(weights / largest * top) / top * largest
+            np.rint(weights / largest * largest_integer) / largest_integer * largest
             for weights in (model.linear, model.couplings)
         )
         return Model(
@@ -59,30 +89,25 @@ class Device:
         )
 
 
-def check_fit(device: Device, width: int, partial: bool) -> None:
-    """Refuse a step that evaluates `width` neighbours, unless it fits or may be tiled."""
-    if width <= device.lanes:
+def check_fit(device: Device, evaluated: int, partial: bool) -> None:
+    """Refuse a step over `evaluated` neighbors, unless it fits or may be tiled."""
+    if evaluated <= device.lanes:
         return
     if partial:
         raise Error(
-            f"a set of {width} neighbours does not fit on {device.lanes} lanes; use smaller sets"
+            f"a set of {evaluated} neighbors does not fit on {device.lanes} lanes; use smaller sets"
         )
     if not device.tile:
         raise Error(
-            f"a rejection-free step evaluates {width} neighbours, and the device has "
+            f"a rejection-free step evaluates {evaluated} neighbors, and the device has "
             f"{device.lanes} lanes; allow tiling with tile=True, or use partial neighbor search"
         )
 
 
-def step_width(rules: Rules) -> int:
-    """Neighbours evaluated in one step."""
-    return 1 if rules.proposes else rules.set_size
-
-
-def count_cycles(device: Device, counts: Counts, width: int, neighbours: int) -> Any:
-    """The cycles of steps that each evaluate `width` of a state's `neighbours`."""
-    tiles = -(-width // device.lanes)
-    switch = device.switch_cycles if neighbours > device.lanes else 0
+def count_cycles(device: Device, counts: StepCounts, evaluated: int, neighbors: int) -> Any:
+    """Return the cycles of steps that each look at `evaluated` of a state's `neighbors`."""
+    tiles = -(-evaluated // device.lanes)
+    switch = device.switch_cycles if neighbors > device.lanes else 0
     # The last tile of one step is the first of the next, so it need not be loaded again.
     return counts.steps * (tiles + (tiles - 1) * switch) + counts.switches * switch
 

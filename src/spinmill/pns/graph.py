@@ -1,37 +1,51 @@
-"""Chains on a small graph of states that is written out in full, with the Hastings factor."""
+"""A small state space that is written out in full, and the plain chain on it."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import connected_components
 
 from spinmill.errors import Error, positive, whole_number
-from spinmill.pns.choices import LEAN, holding_time, pick, shuffle_front
-from spinmill.pns.method import RANDOM, Counts, Rules
-from spinmill.pns.runner import Clock, block_length
-from spinmill.simd.compiling import inlined, kernel
-from spinmill.simd.streams import below, scalar_state, uniform
+from spinmill.pns.choices import choose_proportionally, shuffle_front
+from spinmill.pns.method import ChainSettings
+from spinmill.simd.methods import compiled_methods
+from spinmill.simd.streams import below
 
 Edges = Sequence[Sequence[float]]
 
-_MOST_ENTRIES = 1 << 22  # sets * states**2
-_CALL_WORK = 1 << 18  # steps * states in one compiled call
+_MOST_ENTRIES = 1 << 22  # sets * states**2, which makes each table 32 MB
 
 
 class Graph:
-    """States 0, 1, 2, ... with probabilities in proportion to `weights`.
+    """States 0, 1, 2, ... with given probabilities and neighbors, as a target for `run_chain`.
 
     Parameters
     ----------
+    weights
+        One number above 0 for each state, in proportion to its probability.
     edges
-        Pairs of neighbours (x, y), each proposed from the other with weight 1. An edge
-        (x, y, forward, backward) has its own two weights. A state proposes its neighbours in
+        Pairs of neighbors (x, y), each proposed from the other with weight 1. An edge
+        (x, y, forward, backward) has its own two weights. A state proposes its neighbors in
         proportion to these, and the Hastings factor corrects for any asymmetry.
     sets
         Lists of edges in the same form, which "pns" and "pns-metropolis" alternate between.
-        Together they must hold every edge. A state may have no neighbour in some set.
+        Together they must hold every edge. A state may have no neighbor in some set.
+
+    Attributes
+    ----------
+    probabilities
+        The weights, scaled to add up to 1.
+
+    Examples
+    --------
+    The triangle of the paper's Figure 1:
+
+    >>> from spinmill import pns
+    >>> edges = [(0, 1), (1, 2), (0, 2)]
+    >>> pns.Graph([1, 2, 3], edges, sets=[edges[:2], edges[2:]]).probabilities.round(3).tolist()
+    [0.167, 0.333, 0.5]
     """
 
     def __init__(self, weights: ArrayLike, edges: Edges, sets: Sequence[Edges] = ()) -> None:
@@ -43,15 +57,17 @@ class Graph:
         size = len(scaled)
         if (1 + len(sets)) * size**2 > _MOST_ENTRIES:
             raise Error(f"{size} states in {len(sets) or 1} sets are too many to write out")
-        self._whole = _proposal(edges, size)[None]
-        self._sets = np.array([_proposal(some, size) for some in sets]).reshape(-1, size, size)
-        if connected_components(self._whole[0] > 0)[0] > 1:
+        self._proposal = _proposal_matrix(edges, size)
+        matrices = [_proposal_matrix(some, size) for some in sets]
+        self._set_proposals = np.array(matrices).reshape(-1, size, size)
+        if connected_components(self._proposal > 0)[0] > 1:
             raise Error("the edges must connect all the states")
-        if len(sets) and (self._sets.any(axis=0) != (self._whole[0] > 0)).any():
+        if len(sets) and (self._set_proposals.any(axis=0) != (self._proposal > 0)).any():
             raise Error("the sets together must hold every edge of the graph, and no other")
 
 
-def _proposal(edges: Edges, size: int) -> NDArray[np.float64]:
+def _proposal_matrix(edges: Edges, size: int) -> NDArray[np.float64]:
+    """Return Q(x, y). The row of a state without neighbors is 0."""
     matrix = np.zeros((size, size))
     for edge in edges:
         if np.shape(edge) not in ((2,), (4,)):
@@ -59,116 +75,137 @@ def _proposal(edges: Edges, size: int) -> NDArray[np.float64]:
         x, y = (whole_number("each end of an edge", end, 0) for end in edge[:2])
         if x == y or max(x, y) >= size:
             raise Error(f"an edge joins two different states from 0 to {size - 1}, not {edge!r}")
-        pulls = edge[2:] if len(edge) == 4 else (1, 1)
-        matrix[x, y], matrix[y, x] = (positive("a proposal's weight", pull) for pull in pulls)
+        forward, backward = edge[2:] if len(edge) == 4 else (1, 1)
+        matrix[x, y] = positive("a proposal's weight", forward)
+        matrix[y, x] = positive("a proposal's weight", backward)
     totals = matrix.sum(axis=1, keepdims=True)
     return matrix / np.where(totals > 0, totals, 1)
 
 
-def proposals(graph: Graph, alternating: bool) -> NDArray[np.float64]:
-    """Proposal probabilities (set, from, to): those of the sets, or of the whole graph."""
-    if alternating and not len(graph._sets):
+def proposal_distributions(graph: Graph, alternating: bool) -> NDArray[np.float64]:
+    """Return Q_i(x, y) with the shape (i, x, y): those of the sets, or the whole graph's one."""
+    if not alternating:
+        return graph._proposal[None]
+    if not len(graph._set_proposals):
         raise Error("partial neighbor search on a Graph needs its sets: pass `sets` to Graph")
-    return graph._sets if alternating else graph._whole
+    return graph._set_proposals
 
 
-def largest_degree(proposal: NDArray[np.float64]) -> int:
-    """The most neighbours that a state has in any set."""
-    return int((proposal > 0).sum(axis=-1).max())
+def largest_degree(proposals: NDArray[np.float64]) -> int:
+    """Return the most neighbors that a state has in any set."""
+    return int((proposals > 0).sum(axis=-1).max())
 
 
-class _Tables(NamedTuple):
-    proposal: NDArray[np.float64]
-    acceptance: NDArray[np.float64]
-    members: NDArray[np.int64]
-    rates: NDArray[np.float64]
-    place: NDArray[np.int64]  # the state, the set, and the number of members
-    random: NDArray[np.uint64]
+@compiled_methods
+class GraphChain(NamedTuple):
+    """One chain on a graph, for `algorithms.py`, which lists what the methods mean.
+
+    Attributes
+    ----------
+    proposals, acceptances
+        Q_i(x, y) and min(1, pi(y) Q_i(y, x) / pi(x) Q_i(x, y)), of shape (i, x, y).
+    state, current_set, neighbor_count
+        x, i and the size of N_i(x). Each is an array of one element, so that it can change.
+    neighbors, weights
+        N_i(x) at the front, and what its members are chosen in proportion to. Both change.
+    most_neighbors
+        Of a state with more neighbors than this, a random subset is taken, as Basic PNS does.
+    """
+
+    proposals: NDArray[np.float64]
+    acceptances: NDArray[np.float64]
+    state: NDArray[np.int64]
+    current_set: NDArray[np.int64]
+    neighbor_count: NDArray[np.int64]
+    neighbors: NDArray[np.int64]
+    weights: NDArray[np.float64]
+    chosen: NDArray[np.int64]
+    most_neighbors: int
+    random_sets: bool
+    race: bool
+    rng_state: NDArray[np.uint64]
+
+    def select_next_set(self) -> None:
+        if self.random_sets:
+            self.current_set[0] = below(self.rng_state, len(self.proposals))
+        else:
+            self.current_set[0] = (self.current_set[0] + 1) % len(self.proposals)
+        self._list_neighbors()
+
+    def propose(self) -> int:
+        if self.neighbor_count[0] == 0:
+            return self.state[0]  # which is never accepted
+        proposal = self.proposals[self.current_set[0], self.state[0]]
+        for position in range(self.neighbor_count[0]):
+            self.weights[position] = proposal[self.neighbors[position]]
+        return self._choose_neighbor()
+
+    def log_hastings_ratio(self, neighbor: int) -> float:
+        return np.log(self.acceptances[self.current_set[0], self.state[0], neighbor])
+
+    def move_to(self, neighbor: int) -> None:
+        self.state[0] = neighbor
+        self._list_neighbors()
+
+    def evaluate_neighbors(self) -> None:
+        for position in range(self.neighbor_count[0]):
+            entry = (self.current_set[0], self.state[0], self.neighbors[position])
+            self.weights[position] = self.proposals[entry] * self.acceptances[entry]
+
+    def escape_probability(self) -> float:
+        if self.neighbor_count[0] == 0:
+            return 0.0
+        self.chosen[0] = self._choose_neighbor()
+        proposal = self.proposals[self.current_set[0], self.state[0]]
+        proposed = 0.0
+        accepted = 0.0
+        for position in range(self.neighbor_count[0]):
+            proposed += proposal[self.neighbors[position]]
+            accepted += self.weights[position]
+        return accepted / proposed  # within a random subset, the proposal is renormalised
+
+    def jump(self) -> int:
+        self.move_to(self.chosen[0])
+        self.evaluate_neighbors()
+        return self.state[0]
+
+    def _choose_neighbor(self) -> int:
+        count = self.neighbor_count[0]
+        return self.neighbors[choose_proportionally(self.weights, count, self.race, self.rng_state)]
+
+    def _list_neighbors(self) -> None:
+        proposal = self.proposals[self.current_set[0], self.state[0]]
+        count = 0
+        for other in range(len(proposal)):
+            if proposal[other] > 0:
+                self.neighbors[count] = other
+                count += 1
+        if count > self.most_neighbors:
+            shuffle_front(self.neighbors, count, self.most_neighbors, self.rng_state)
+        self.neighbor_count[0] = min(count, self.most_neighbors)
 
 
-@inlined(**LEAN)
-def _list_members(tables: _Tables, rules: Rules) -> None:
-    state, count = tables.place[0], 0
-    for other in range(len(tables.members)):
-        if tables.proposal[tables.place[1], state, other] > 0:
-            tables.members[count] = other
-            count += 1
-    if rules.basic and rules.set_size < count:
-        shuffle_front(tables.members, count, rules.set_size, tables.random)
-        count = rules.set_size
-    tables.place[2] = count
-
-
-@inlined(**LEAN)
-def _step(tables: _Tables, rules: Rules, cap: int) -> tuple[int, int]:
-    """The holding time, and the next state or -1."""
-    state, current, count = tables.place[0], tables.place[1], tables.place[2]
-    if count == 0:
-        return 1 if rules.proposes else cap, -1
-    proposed = accepted = 0.0
-    for slot in range(count):
-        entry = current, state, tables.members[slot]
-        rate = tables.proposal[entry] * tables.acceptance[entry]
-        tables.rates[slot] = tables.proposal[entry] if rules.proposes else rate
-        proposed += tables.proposal[entry]
-        accepted += rate
-    other = tables.members[pick(tables.rates, count, rules.race, tables.random)]
-    if rules.proposes:
-        held, moves = 1, uniform(tables.random) < tables.acceptance[current, state, other]
-    else:
-        held, moves = holding_time(accepted / proposed, cap, tables.random)
-    return held, other if moves else -1
-
-
-@kernel(**LEAN)
-def _advance(tables: _Tables, rules: Rules, clock: Clock, states: Any, times: Any, end: int) -> Any:
-    time, left, _, steps, jumps, switches = clock
-    place, sets = tables.place, len(tables.proposal)
-    while time < end and steps - clock.steps < len(states):
-        if left == 0:
-            place[1] = below(tables.random, sets) if rules.order == RANDOM else switches % sets
-            left = block_length(rules, tables.random)
-            _list_members(tables, rules)
-        held, other = _step(tables, rules, min(left, end - time))
-        time += held
-        left = 0 if rules.basic and other >= 0 else left - held
-        if other >= 0:
-            place[0] = states[jumps - clock.jumps] = other
-            times[jumps - clock.jumps] = time
-            jumps += 1
-            _list_members(tables, rules)
-        steps += rules.proposes or other >= 0 or left == 0
-        switches += left == 0
-    return Clock(time, left, 0, steps, jumps, switches)
-
-
-class GraphWalker:
-    """One chain on a graph, with the same shape as a `Walker` on a model."""
-
-    def __init__(
-        self,
-        graph: Graph,
-        proposal: NDArray[np.float64],
-        rules: Rules,
-        start: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self.rules, self.clock = rules, Clock()
-        flow = graph.probabilities[:, None] * proposal
-        back, size = flow.transpose(0, 2, 1), len(graph.probabilities)
-        acceptance = np.divide(back, flow, out=np.ones_like(flow), where=flow > back)
-        scratch = np.empty(size, np.int64), np.empty(size), np.array([start, 0, 0])
-        self._tables = _Tables(proposal, acceptance, *scratch, scalar_state(rng))
-
-    @property
-    def counts(self) -> Counts:
-        return Counts(self.clock.steps, self.clock.jumps, self.clock.switches)
-
-    def walk(self, samples: int) -> Iterator[tuple[NDArray[np.int32], NDArray[np.int64]]]:
-        """Advance in short pieces, and yield the states entered in each, with their times."""
-        end, length = self.clock.time + samples, _CALL_WORK // len(self._tables.members)
-        states, times = np.empty(length, np.int32), np.empty(length, np.int64)
-        while (before := self.clock).time < end:
-            self.clock = _advance(self._tables, self.rules, before, states, times, end)
-            logged = self.clock.jumps - before.jumps
-            yield states[:logged], times[:logged]
+def graph_chain(
+    graph: Graph, settings: ChainSettings, start: int, rng_state: NDArray[np.uint64]
+) -> GraphChain:
+    """Return a chain at `start` and at the last set, so that the next systematic set is 0."""
+    proposals = proposal_distributions(graph, alternating=settings.block is not None)
+    size = len(graph.probabilities)
+    forward = graph.probabilities[:, None] * proposals
+    backward = forward.transpose(0, 2, 1)
+    acceptances = np.divide(backward, forward, out=1.0 * (proposals > 0), where=forward > backward)
+    first_neighbors = np.flatnonzero(proposals[-1, start])
+    return GraphChain(
+        proposals,
+        acceptances,
+        state=np.array([start]),
+        current_set=np.array([len(proposals) - 1]),
+        neighbor_count=np.array([len(first_neighbors)]),
+        neighbors=np.resize(first_neighbors, size),
+        weights=np.empty(size),
+        chosen=np.array([start]),
+        most_neighbors=settings.set_size if settings.name == "basic-pns" else size,
+        random_sets=settings.random_sets,
+        race=settings.race,
+        rng_state=rng_state,
+    )

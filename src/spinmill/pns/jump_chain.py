@@ -8,20 +8,26 @@ from numpy.typing import ArrayLike, NDArray
 
 from spinmill.errors import Error, finite, whole_number
 from spinmill.model.model import Model, from_spins, to_spins
-from spinmill.pns.device import Device, check_fit, count_cycles, speculative_cycles, step_width
-from spinmill.pns.graph import Graph, GraphWalker, largest_degree, proposals
-from spinmill.pns.method import FOREVER, Counts, Method, is_partial, rules_of
-from spinmill.pns.optimisers import descend, random_spins, seeded
-from spinmill.pns.runner import Walker
+from spinmill.pns.choices import random_spins
+from spinmill.pns.device import Device, check_fit, count_cycles, speculative_cycles
+from spinmill.pns.graph import Graph, graph_chain, largest_degree, proposal_distributions
+from spinmill.pns.method import MOST_SAMPLES, Method, StepCounts, chain_settings, has_partial_sets
+from spinmill.pns.optimisers import run_optimiser
+from spinmill.pns.runner import ChainRunner, model_chain
 from spinmill.pns.weights import fastest_weights, sparse_weights
+from spinmill.seeds import Seed, random_stream
+from spinmill.simd.streams import scalar_state
 from spinmill.work import Work
 
 _MOST_BYTES = 1 << 30
+# Building the result takes three copies of each state, and six int64 for its move and its time.
+_STATE_COPIES = 3
+_BYTES_PER_JUMP = 48
 
 
 @dataclass(frozen=True)
 class JumpChain:
-    """A chain without its immediate repeats.
+    """A chain without its immediate repeats, as `run_chain` returns it: the paper's {J_k, M_k}.
 
     Attributes
     ----------
@@ -35,6 +41,13 @@ class JumpChain:
         burn-in, but not the optimiser's steps.
     cycles
         All that the run cost on the device, if there was one.
+
+    Examples
+    --------
+    >>> from spinmill import Model, pns
+    >>> chain = pns.run_chain(Model([0.5, -1.0]), 1000, "rejection-free", seed=0)
+    >>> int(chain.multiplicities.sum()), chain.states.shape[1]
+    (1000, 2)
     """
 
     states: NDArray[Any]
@@ -55,69 +68,107 @@ def run_chain(
     start: ArrayLike | None = None,
     opt_steps: int = 0,
     burn_in: int = 0,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed | np.random.Generator = None,
 ) -> JumpChain:
-    """Run one chain for `samples` steps of the original chain's time.
+    """Run one chain, and return the states that it visits with the time that it spends in each.
 
     Parameters
     ----------
+    target
+        A model, whose neighbors differ by one flip, or a `Graph`.
+    samples
+        The original sample size: steps of the Metropolis chain, rejected ones included.
     method
         A `Method`, or the name of one with its defaults.
+    beta
+        The inverse temperature of a model.
     device
         The chain runs on its rounded weights, must fit on its lanes, and counts its cycles.
     start
         A state; by default a uniform one.
     opt_steps
-        Steps of Opt-PNS to take first, for the hybrid burn-in of Section 8.2.
+        Steps of Optimization PNS to take first, for the hybrid burn-in of Section 8.2.
     burn_in
         Samples to discard after those.
+    seed
+        A whole number or a NumPy generator, which fixes the chain.
+
+    Returns
+    -------
+    JumpChain
+        The states, their multiplicities, and the counts of the work done.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spinmill import pns
+    >>> edges = [(0, 1), (1, 2), (0, 2)]
+    >>> triangle = pns.Graph([1, 2, 7], edges, sets=[edges[:2], edges[2:]])
+    >>> chain = pns.run_chain(triangle, 1_000_000, "pns", seed=0)
+    >>> (np.bincount(chain.states, chain.multiplicities) / 1e6).round(1).tolist()
+    [0.1, 0.2, 0.7]
     """
     method = method if isinstance(method, Method) else Method(method)
-    samples, burn_in = whole_number("samples", samples), whole_number("burn_in", burn_in, 0)
-    if samples + burn_in >= FOREVER:
+    samples = whole_number("samples", samples)
+    burn_in = whole_number("burn_in", burn_in, 0)
+    opt_steps = whole_number("opt_steps", opt_steps, 0)
+    beta = finite("beta", beta)
+    if samples + burn_in >= MOST_SAMPLES:
         raise Error(f"a chain can take fewer than 2**62 samples, not {samples + burn_in:.3g}")
     if device is None and method.name == "speculative":
         raise Error("speculative Metropolis makes a proposal in each lane, so it needs a device")
-    settings = method, finite("beta", beta), device, start, whole_number("opt_steps", opt_steps, 0)
+    rng = random_stream(seed)
     if isinstance(target, Model):
-        run: _OnModel | _OnGraph = _OnModel(target, *settings, seeded(seed))
+        run: _ModelRun | _GraphRun = _ModelRun(target, method, beta, device, start, opt_steps, rng)
     elif isinstance(target, Graph):
-        run = _OnGraph(target, *settings, seeded(seed))
+        if beta != 1 or opt_steps or (device and device.bits):
+            raise Error("beta, opt_steps and a device's bits apply to a Model, not to a Graph")
+        run = _GraphRun(target, method, start, rng)
     else:
         raise Error(f"expected a Model or a Graph, not {type(target).__name__}")
     if device:
-        check_fit(device, run.width, is_partial(method))
-    moves, times = _log(run.walker, burn_in + samples, run.start.nbytes)
-    bounds = np.concatenate([[0], times, [burn_in + samples]])
-    counts, cycles = run.walker.counts, None
-    if device and method.name == "speculative":
-        cycles = int(speculative_cycles(device, np.diff(bounds)).sum())
-    elif device:
-        cycles = count_cycles(device, counts, run.width, run.neighbours)
+        check_fit(device, run.neighbors_per_step, has_partial_sets(method))
+
+    moves, move_times = _all_moves(run.runner, burn_in + samples, run.start.nbytes)
+    arrivals = np.concatenate([[0], move_times, [burn_in + samples]])
+    counts = run.runner.counts
+    cycles = None
     if device:
-        cycles += count_cycles(device, Counts(opt_steps, None, opt_steps), 1, run.neighbours)
-    multiplicities = np.diff(np.maximum(bounds, burn_in))
+        optimiser_counts = StepCounts(opt_steps, opt_steps, opt_steps)
+        cycles = count_cycles(device, optimiser_counts, 1, run.neighbors)
+        if method.name == "speculative":
+            cycles += int(speculative_cycles(device, np.diff(arrivals)).sum())
+        else:
+            cycles += count_cycles(device, counts, run.neighbors_per_step, run.neighbors)
+    multiplicities = np.diff(np.maximum(arrivals, burn_in))
     kept = multiplicities > 0
     return JumpChain(run.states(moves)[kept], multiplicities[kept], *counts, cycles)
 
 
-def _log(walker: Walker | GraphWalker, samples: int, state_bytes: int) -> tuple[Any, Any]:
-    moves, times, reported = [], [], 0
+def _all_moves(
+    runner: ChainRunner, samples: int, state_bytes: int
+) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+    """Run the chain, and return its moves and their times."""
+    all_moves = []
+    all_times = []
+    reported = 0
     with Work("Sampling", samples) as work:
-        for some, when in walker.walk(samples):
-            moves.append(some.copy())
-            times.append(when.copy())
-            if walker.clock.jumps * (3 * state_bytes + 48) > _MOST_BYTES:
+        for moves, times in runner.run(samples):
+            all_moves.append(moves.copy())
+            all_times.append(times.copy())
+            if runner.counts.jumps * (_STATE_COPIES * state_bytes + _BYTES_PER_JUMP) > _MOST_BYTES:
                 raise Error(
-                    f"the first {walker.clock.time:,} samples already fill a gigabyte with jumps; "
+                    f"the first {runner.time:,} samples already fill a gigabyte with jumps; "
                     "ask for fewer, or use spinmill.sample, which thins"
                 )
-            work.advance(walker.clock.time - reported)
-            reported = walker.clock.time
-    return np.concatenate(moves), np.concatenate(times)
+            work.advance(runner.time - reported)
+            reported = runner.time
+    return np.concatenate(all_moves), np.concatenate(all_times)
 
 
-class _OnModel:
+class _ModelRun:
+    """A chain on a model, ready to run."""
+
     def __init__(
         self,
         model: Model,
@@ -130,53 +181,54 @@ class _OnModel:
     ) -> None:
         if model.size == 0:
             raise Error("a model with no variables has no moves to make")
-        if device and is_partial(method) and method.set_size is None:
-            method = replace(method, set_size=device.lanes)
-        rules = rules_of(method, model.size)
-        self.model = device.round(model) if device else model
-        self.width, self.neighbours = step_width(rules), model.size
         if start is not None and np.ndim(model.energy(start)):
             raise Error(f"start must be one state, not of shape {np.shape(start)}")
+        if device and has_partial_sets(method) and method.set_size is None:
+            method = replace(method, set_size=device.lanes)
+        settings = chain_settings(method, model.size)
+        self.model = device.round(model) if device else model
+        self.neighbors = model.size
+        self.neighbors_per_step = settings.neighbors_per_step
         self.start = random_spins(rng, model.size) if start is None else to_spins(start)
-        if opt_steps:
-            size = rules.set_size if is_partial(method) else max(1, model.size // 2)
-            size = min(size, device.lanes) if device else size
+        if opt_steps:  # the hybrid burn-in of Section 8.2, at the constant temperature T(k) = 1
+            set_size = settings.set_size if has_partial_sets(method) else max(1, model.size // 2)
+            set_size = min(set_size, device.lanes) if device else set_size
             weights = sparse_weights(self.model, beta)
-            self.start = descend(weights, self.start[None], np.ones(opt_steps), size, rng).spins[0]
-        self.walker = Walker(fastest_weights(self.model, beta, rules), rules, self.start, rng)
+            betas = np.ones(opt_steps)
+            runs = run_optimiser("opt-pns", weights, self.start[None], betas, rng, set_size)
+            self.start = runs.spins[0]
+        chain = model_chain(fastest_weights(self.model, beta, settings), settings, self.start, rng)
+        self.runner = ChainRunner(chain, settings)
 
     def states(self, flips: NDArray[np.int32]) -> NDArray[np.int8]:
-        spins = np.ones((len(flips) + 1, self.model.size), np.int8)
-        spins[0] = self.start
-        spins[np.arange(1, len(spins)), flips] = -1
-        return from_spins(self.model, np.cumprod(spins, axis=0, out=spins))
+        """Return the start, and the state after each flip."""
+        signs = np.ones((len(flips) + 1, self.model.size), np.int8)
+        signs[0] = self.start
+        signs[np.arange(1, len(signs)), flips] = -1
+        return from_spins(self.model, np.cumprod(signs, axis=0, out=signs))
 
 
-class _OnGraph:
+class _GraphRun:
+    """A chain on a graph, ready to run."""
+
     def __init__(
-        self,
-        graph: Graph,
-        method: Method,
-        beta: float,
-        device: Device | None,
-        start: ArrayLike | None,
-        opt_steps: int,
-        rng: np.random.Generator,
+        self, graph: Graph, method: Method, start: ArrayLike | None, rng: np.random.Generator
     ) -> None:
-        if beta != 1 or opt_steps or (device and device.bits):
-            raise Error("beta, opt_steps and a device's bits apply to a Model, not to a Graph")
-        alternating = is_partial(method) and method.name != "basic-pns"
+        alternating = has_partial_sets(method) and method.name != "basic-pns"
         if alternating and method.set_size is not None:
             raise Error("a Graph's own sets fix their sizes, so leave set_size out")
-        proposal, size = proposals(graph, alternating), len(graph.probabilities)
-        self.neighbours = largest_degree(proposals(graph, False))
-        rules = rules_of(method, self.neighbours, alternating)
-        self.width = largest_degree(proposal) if method.name == "pns" else step_width(rules)
+        self.neighbors = largest_degree(proposal_distributions(graph, alternating=False))
+        settings = chain_settings(method, self.neighbors, own_sets=alternating)
+        self.neighbors_per_step = settings.neighbors_per_step
+        if method.name == "pns":
+            self.neighbors_per_step = largest_degree(proposal_distributions(graph, alternating))
+        size = len(graph.probabilities)
         first = int(rng.integers(size)) if start is None else whole_number("start", start, 0)
         if first >= size:
             raise Error(f"start must be a state from 0 to {size - 1}, not {first}")
         self.start = np.array([first], np.int32)
-        self.walker = GraphWalker(graph, proposal, rules, first, rng)
+        self.runner = ChainRunner(graph_chain(graph, settings, first, scalar_state(rng)), settings)
 
     def states(self, entered: NDArray[np.int32]) -> NDArray[np.int32]:
+        """Return the start, and the states entered."""
         return np.concatenate([self.start, entered])

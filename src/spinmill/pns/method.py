@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 from spinmill.errors import Error, one_of, whole_number
 
-FOREVER = 2**62  # more samples than any chain may take
+MOST_SAMPLES = 2**62  # a chain takes fewer than this, so that sums of two times fit in int64
 SETS = ("staggered", "systematic", "random")
-STAGGERED, SYSTEMATIC, RANDOM = range(3)
 SELECTIONS = ("sum", "race")
 
-_WHOLE_NEIGHBOURHOOD = ("metropolis", "speculative", "rejection-free")
-_PARTIAL = ("pns", "pns-metropolis", "basic-pns")
+_WITH_ALL_NEIGHBORS = ("metropolis", "speculative", "rejection-free")
+_WITH_PARTIAL_SETS = ("pns", "pns-metropolis", "basic-pns")
+_WITH_REJECTIONS = ("metropolis", "speculative", "pns-metropolis")
 
 
 @dataclass(frozen=True)
@@ -25,15 +25,22 @@ class Method:
         a device; "rejection-free" (2); "pns" (5 and 6); "pns-metropolis", which has the same sets
         and single proposals (4 and 11); or "basic-pns" (3), which is biased.
     set_size
-        Neighbours in a partial set. By default the device's lanes, or else half the variables.
+        The neighbors in a partial neighbor set. By default the device's lanes, or else half the
+        variables.
     block
-        Samples taken with one set: the paper's L0.
+        The original samples taken with one set: the paper's L0.
     sets
         "systematic" takes the sets in turn, and "random" draws each afresh. On a flat target both
         can freeze a parity. "staggered" cannot: it takes the sets in turn, and lengthens each
         block by one sample with probability 1/2.
     selection
         How a jump is chosen: by a cumulative "sum", or by Appendix B's exponential "race".
+
+    Examples
+    --------
+    >>> from spinmill import pns
+    >>> pns.Method("pns", set_size=8, block=100, sets="systematic").block
+    100
     """
 
     name: str = "pns"
@@ -43,28 +50,37 @@ class Method:
     selection: str = "sum"
 
     def __post_init__(self) -> None:
-        one_of("the method's name", self.name, _WHOLE_NEIGHBOURHOOD + _PARTIAL)
+        one_of("the method's name", self.name, _WITH_ALL_NEIGHBORS + _WITH_PARTIAL_SETS)
         one_of("sets", self.sets, SETS)
         one_of("selection", self.selection, SELECTIONS)
         object.__setattr__(self, "block", whole_number("block", self.block))
         if self.set_size is not None:
-            if self.name not in _PARTIAL:
-                raise Error(f"{self.name} uses every neighbour, so it takes no set_size")
+            if self.name not in _WITH_PARTIAL_SETS:
+                raise Error(f"{self.name} uses every neighbor, so it takes no set_size")
             object.__setattr__(self, "set_size", whole_number("set_size", self.set_size))
 
 
-class Rules(NamedTuple):
-    """A method as compiled code reads it, for states with a given number of neighbours."""
+class ChainSettings(NamedTuple):
+    """A method with its defaults filled in, for states with a given number of neighbors."""
 
+    name: str
     set_size: int
-    block: int
-    order: int
-    proposes: bool  # one proposal a step, instead of a jump
-    basic: bool
+    block: int | None  # L0, or None if the chain does not alternate between sets
+    random_sets: bool
+    staggered: bool
     race: bool
 
+    @property
+    def rejects(self) -> bool:
+        """Whether a step is one proposal, and not a jump."""
+        return self.name in _WITH_REJECTIONS
 
-class Counts(NamedTuple):
+    @property
+    def neighbors_per_step(self) -> int:
+        return 1 if self.rejects else self.set_size
+
+
+class StepCounts(NamedTuple):
     """What chains did, as numbers or as arrays. A step in progress is not yet counted."""
 
     steps: Any
@@ -72,23 +88,24 @@ class Counts(NamedTuple):
     switches: Any
 
 
-def is_partial(method: Method) -> bool:
-    """Whether the method works in partial neighbour sets."""
-    return method.name in _PARTIAL
+def has_partial_sets(method: Method) -> bool:
+    """Return whether the method works in partial neighbor sets."""
+    return method.name in _WITH_PARTIAL_SETS
 
 
-def rules_of(method: Method, neighbours: int, alternates: bool = False) -> Rules:
-    """Fill in a method's defaults. `alternates` says that the target brings its own sets."""
-    size = neighbours
-    if is_partial(method):
-        size = min(method.set_size or max(1, neighbours // 2), neighbours)
+def chain_settings(method: Method, neighbors: int, own_sets: bool = False) -> ChainSettings:
+    """Fill in a method's defaults. `own_sets` says that the target lists its sets itself."""
+    set_size = neighbors
+    if has_partial_sets(method):
+        set_size = min(method.set_size or max(1, neighbors // 2), neighbors)
     basic = method.name == "basic-pns"
-    in_blocks = is_partial(method) and not basic and (size < neighbours or alternates)
-    return Rules(
-        set_size=size,
-        block=min(method.block, FOREVER) if in_blocks else FOREVER,
-        order=RANDOM if basic else SETS.index(method.sets) if in_blocks else SYSTEMATIC,
-        proposes=method.name in ("metropolis", "speculative", "pns-metropolis"),
-        basic=basic,
+    # A set that holds every neighbor has nothing to alternate with.
+    alternates = has_partial_sets(method) and not basic and (set_size < neighbors or own_sets)
+    return ChainSettings(
+        name=method.name,
+        set_size=set_size,
+        block=min(method.block, MOST_SAMPLES) if alternates else None,
+        random_sets=basic or (alternates and method.sets == "random"),
+        staggered=alternates and method.sets == "staggered",
         race=method.selection == "race",
     )

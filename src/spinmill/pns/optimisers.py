@@ -1,148 +1,225 @@
-"""Annealing, Opt-RF and Opt-PNS (Algorithms 8 to 10), which seek low states and weigh nothing."""
+"""Algorithms 8 to 10, which seek low states and give them no weights.
+
+Each takes one step for every entry of `betas`, which holds the paper's 1 / T(k), and keeps the
+most probable state so far, X_max. Their plain twins are the exact transition matrices in
+`tests/pns/test_optimisers.py`.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinmill.errors import Error, one_of, whole_number
 from spinmill.model.model import Model, from_spins
-from spinmill.pns.choices import LEAN, accepts, pick, shuffle_front
+from spinmill.pns.choices import (
+    choose_proportionally,
+    metropolis_accepts,
+    random_spins,
+    shuffle_front,
+)
 from spinmill.pns.device import Device, check_fit, count_cycles
-from spinmill.pns.method import SELECTIONS, Counts
-from spinmill.pns.weights import Chain, Sparse, sparse_flip, sparse_gain, sparse_weights
+from spinmill.pns.method import SELECTIONS, StepCounts
+from spinmill.pns.sparse_chain import compute_fields, flip_spin
+from spinmill.pns.weights import SparseWeights, sparse_weights
+from spinmill.seeds import Seed, random_stream
 from spinmill.simd.compiling import inlined, kernel
+from spinmill.simd.methods import NO_ALLOCATION, compiled_methods
 from spinmill.simd.streams import below, scalar_state
 from spinmill.work import Work
 
-_CALL_WORK = 1 << 22  # neighbours touched in one compiled call
-_NEGLIGIBLE = -40.0  # a rate this far below the largest is lost in a float64 sum
+_CALL_WORK = 1 << 22  # neighbors touched in one compiled call, which then takes some 50 ms
+_NEGLIGIBLE_LOG_RATE = -40.0  # a rate this far below the largest is lost in a float64 sum
 
 
-@dataclass(frozen=True)
-class Search:
-    """Each run's lowest state with its energy, its last state, and the cycles of one run."""
+class OptimiserRuns(NamedTuple):
+    """Independent runs, which the algorithms change in place.
 
-    state: NDArray[np.int8]
-    energy: NDArray[np.float64]
-    last_state: NDArray[np.int8]
-    cycles: int | None
-
-
-class Runs(NamedTuple):
-    """Runs in progress. `shortfall` is how far each one's log probability is below its best."""
+    `spins` and `best` have the shape (run, variable). `shortfall` is log pi(best) - log pi(spins).
+    """
 
     spins: NDArray[np.int8]
     best: NDArray[np.int8]
     shortfall: NDArray[np.float64]
 
 
-@inlined(**LEAN)
-def _forced_move(weights: Sparse, chain: Chain, set_size: int, beta: float, race: bool) -> int:
-    if set_size < len(chain.members):
-        shuffle_front(chain.members, len(chain.members), set_size, chain.random)
-    top = -np.inf
-    for slot in range(set_size):
-        chain.rates[slot] = min(0.0, sparse_gain(weights, chain, chain.members[slot]))
-        top = max(top, chain.rates[slot])
-    # Rates are taken relative to the largest, since in the cold a whole set underflows.
-    for slot in range(set_size):
-        relative = beta * (chain.rates[slot] - top)
-        chain.rates[slot] = math.exp(relative) if relative > _NEGLIGIBLE else 0.0
-    return chain.members[pick(chain.rates, set_size, race, chain.random)]
-
-
-@inlined(**LEAN)
+@inlined(**NO_ALLOCATION)
 def _copy(source: NDArray[np.int8], destination: NDArray[np.int8]) -> None:
     for variable in range(len(source)):
         destination[variable] = source[variable]
 
 
-@kernel(**LEAN)
-def _descend(
-    weights: Sparse, chain: Chain, runs: Runs, betas: NDArray[np.float64], set_size: int, race: bool
-) -> None:
-    """Take a step for each beta in every run. A `set_size` of 0 means annealing."""
-    size = len(chain.spins)
-    for run in range(len(runs.spins)):
-        _copy(runs.spins[run], chain.spins)
-        for variable in range(size):
-            chain.fields[variable] = weights.linear[variable]
-        for variable in range(size):
-            for entry in range(weights.starts[variable], weights.starts[variable + 1]):
-                pull = chain.spins[variable] * weights.couplings[entry]
-                chain.fields[weights.neighbours[entry]] += pull
-        shortfall, unsaved = runs.shortfall[run], False
+@compiled_methods
+class _Optimiser(NamedTuple):
+    """The run in progress. The arrays have the shape (variable,), and change in place.
+
+    The neighbors that a step considers are the flips of the first `set_size` of `members`.
+    `best_is_unsaved`, of one element, says that the present spins are X_max and not yet copied.
+    """
+
+    weights: SparseWeights
+    runs: OptimiserRuns
+    spins: NDArray[np.int8]
+    fields: NDArray[np.float64]
+    rates: NDArray[np.float64]
+    members: NDArray[np.int32]
+    best_is_unsaved: NDArray[np.bool_]
+    set_size: int
+    race: bool
+    rng_state: NDArray[np.uint64]
+
+    def load_run(self, run: int) -> None:
+        _copy(self.runs.spins[run], self.spins)
+        compute_fields(self.weights, self.spins, self.fields)
+        self.best_is_unsaved[0] = False
+
+    def store_run(self, run: int) -> None:
+        if self.best_is_unsaved[0]:
+            _copy(self.spins, self.runs.best[run])
+        _copy(self.spins, self.runs.spins[run])
+
+    def log_ratio(self, variable: int) -> float:
+        """Return log pi(y) / pi(x) for the flip of a variable."""
+        return self.spins[variable] * self.fields[variable]
+
+    def choose_flip(self, beta: float) -> int:
+        """Choose a member of the set in proportion to min(1, pi(y) / pi(x)) ** beta."""
+        largest = -np.inf
+        for position in range(self.set_size):
+            self.rates[position] = min(0.0, self.log_ratio(self.members[position]))
+            largest = max(largest, self.rates[position])
+        # Rates are taken relative to the largest, since in the cold a whole set underflows.
+        for position in range(self.set_size):
+            log_rate = beta * (self.rates[position] - largest)
+            self.rates[position] = math.exp(log_rate) if log_rate > _NEGLIGIBLE_LOG_RATE else 0.0
+        position = choose_proportionally(self.rates, self.set_size, self.race, self.rng_state)
+        return self.members[position]
+
+    def flip_and_keep_best(self, run: int, variable: int) -> None:
+        log_ratio = self.log_ratio(variable)
+        # Saving X_max only at the end of a climb spares a copy at each of its steps.
+        if self.best_is_unsaved[0] and log_ratio <= 0:
+            _copy(self.spins, self.runs.best[run])
+        flip_spin(self.weights, self.spins, self.fields, variable)
+        shortfall = self.runs.shortfall[run]
+        self.best_is_unsaved[0] = log_ratio > shortfall
+        self.runs.shortfall[run] = max(0.0, shortfall - log_ratio)
+
+
+@kernel(**NO_ALLOCATION)
+def simulated_annealing(optimiser: _Optimiser, betas: NDArray[np.float64]) -> None:
+    """Algorithm 8, Simulated Annealing: propose one neighbor, which may be rejected."""
+    for run in range(len(optimiser.runs.spins)):
+        optimiser.load_run(run)
         for beta in betas:
-            if set_size:
-                variable = _forced_move(weights, chain, set_size, beta, race)
-            else:
-                variable = below(chain.random, size)
-            gain = sparse_gain(weights, chain, variable)
-            if set_size or accepts(beta * gain, chain.random):
-                # Saving only at the end of a descent spares a copy at each of its steps.
-                if unsaved and gain <= 0:
-                    _copy(chain.spins, runs.best[run])
-                sparse_flip(weights, chain, variable)
-                unsaved, shortfall = gain > shortfall, max(0.0, shortfall - gain)
-        if unsaved:
-            _copy(chain.spins, runs.best[run])
-        _copy(chain.spins, runs.spins[run])
-        runs.shortfall[run] = shortfall
+            variable = below(optimiser.rng_state, len(optimiser.spins))
+            if metropolis_accepts(beta * optimiser.log_ratio(variable), optimiser.rng_state):
+                optimiser.flip_and_keep_best(run, variable)
+        optimiser.store_run(run)
 
 
-def random_spins(rng: np.random.Generator, *shape: int) -> NDArray[np.int8]:
-    """Uniform states of -1 and +1."""
-    return 2 * rng.integers(0, 2, shape, dtype=np.int8) - np.int8(1)
+@kernel(**NO_ALLOCATION)
+def optimization_rejection_free(optimiser: _Optimiser, betas: NDArray[np.float64]) -> None:
+    """Algorithm 9, Optimization Rejection-Free: always jump, to one of all the neighbors."""
+    for run in range(len(optimiser.runs.spins)):
+        optimiser.load_run(run)
+        for beta in betas:
+            optimiser.flip_and_keep_best(run, optimiser.choose_flip(beta))
+        optimiser.store_run(run)
 
 
-def descend(
-    weights: Sparse,
-    spins: NDArray[np.int8],
+@kernel(**NO_ALLOCATION)
+def optimization_pns(optimiser: _Optimiser, betas: NDArray[np.float64]) -> None:
+    """Algorithm 10, Optimization PNS: always jump, within a new random partial neighbor set."""
+    members = optimiser.members
+    for run in range(len(optimiser.runs.spins)):
+        optimiser.load_run(run)
+        for beta in betas:
+            if optimiser.set_size < len(members):
+                shuffle_front(members, len(members), optimiser.set_size, optimiser.rng_state)
+            optimiser.flip_and_keep_best(run, optimiser.choose_flip(beta))
+        optimiser.store_run(run)
+
+
+_ALGORITHMS: dict[str, Callable[[_Optimiser, NDArray[np.float64]], None]] = {
+    "annealing": simulated_annealing,
+    "opt-rf": optimization_rejection_free,
+    "opt-pns": optimization_pns,
+}
+
+
+def run_optimiser(
+    method: str,
+    weights: SparseWeights,
+    starts: NDArray[np.int8],
     betas: NDArray[np.float64],
-    set_size: int,
     rng: np.random.Generator,
+    set_size: int = 1,
     race: bool = False,
-) -> Runs:
-    """Run from each row of `spins`. The betas multiply the one that is in the weights."""
-    count, size = spins.shape
-    runs = Runs(spins.copy(), spins.copy(), np.zeros(count))
+) -> OptimiserRuns:
+    """Run from each row of `starts`. The betas multiply the one that is in the weights.
+
+    `set_size` is the number of neighbors that a step considers.
+    """
+    count, size = starts.shape
+    runs = OptimiserRuns(starts.copy(), starts.copy(), np.zeros(count))
     if size == 0:
         return runs
-    members = np.arange(size, dtype=np.int32)
-    scratch = np.empty(size, np.int8), np.empty(size), np.empty(size)
-    chain = Chain(*scratch, members, members, scalar_state(rng))
-    setting_up = size + len(weights.couplings)
-    step = set_size + setting_up // size
-    length = max(_CALL_WORK, 4 * setting_up) // step
-    batch = max(1, _CALL_WORK // (setting_up + step * len(betas)))
+    optimiser = _Optimiser(
+        weights,
+        runs,
+        spins=np.empty(size, np.int8),
+        fields=np.empty(size),
+        rates=np.empty(size),
+        members=np.arange(size, dtype=np.int32),
+        best_is_unsaved=np.zeros(1, np.bool_),
+        set_size=set_size,
+        race=race,
+        rng_state=scalar_state(rng),
+    )
+    # A compiled call takes several short runs whole, or a piece of one long run.
+    loading_work = size + len(weights.couplings)
+    step_work = loading_work // size + (0 if method == "annealing" else set_size)
+    steps_per_call = max(_CALL_WORK, 4 * loading_work) // step_work
+    runs_per_call = max(1, _CALL_WORK // (loading_work + step_work * len(betas)))
     with Work("Searching", count * len(betas)) as work:
-        for first in range(0, count, batch):
-            some = Runs(*(array[first : first + batch] for array in runs))  # type: ignore[arg-type]
-            for start in range(0, len(betas), length):
-                piece = betas[start : start + length]
-                _descend(weights, chain, some, piece, set_size, race)
-                work.advance(len(some.spins) * len(piece))
+        for first in range(0, count, runs_per_call):
+            arrays: list[Any] = [array[first : first + runs_per_call] for array in runs]
+            batch = optimiser._replace(runs=OptimiserRuns(*arrays))
+            for start in range(0, len(betas), steps_per_call):
+                piece = betas[start : start + steps_per_call]
+                _ALGORITHMS[method](batch, piece)
+                work.advance(len(batch.runs.spins) * len(piece))
     return runs
 
 
-def seeded(seed: int | np.random.Generator | None) -> np.random.Generator:
-    """The generator for a public function's `seed`."""
-    if seed is None or isinstance(seed, np.random.Generator):
-        return np.random.default_rng(seed)
-    return np.random.default_rng(whole_number("seed", seed, 0))
+@dataclass(frozen=True)
+class Search:
+    """What `search` found in each of its runs.
 
+    Attributes
+    ----------
+    state, energy
+        The lowest state of each run, of shape (run, variable), and its energy.
+    last_state
+        Where each run ended.
+    cycles
+        What one run cost on the device, if there was one.
 
-def _schedule(betas: ArrayLike) -> NDArray[np.float64]:
-    try:
-        schedule = np.array(betas, np.float64)
-    except (TypeError, ValueError):
-        schedule = np.array(np.nan)
-    if schedule.ndim != 1 or not (np.isfinite(schedule) & (schedule >= 0)).all():
-        raise Error("betas must be a list of finite numbers of at least 0, one for each step")
-    return schedule
+    Examples
+    --------
+    >>> from spinmill import Model, pns
+    >>> pns.search(Model([1.0, -2.0]), [5.0] * 50, runs=3, seed=0).state.shape
+    (3, 2)
+    """
+
+    state: NDArray[np.int8]
+    energy: NDArray[np.float64]
+    last_state: NDArray[np.int8]
+    cycles: int | None
 
 
 def search(
@@ -154,38 +231,73 @@ def search(
     set_size: int | None = None,
     selection: str = "sum",
     device: Device | None = None,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed | np.random.Generator = None,
 ) -> Search:
-    """Seek low states from uniform starts, with one step for each inverse temperature.
+    """Seek low states from uniform starts, by one of the paper's three optimisers.
 
     Parameters
     ----------
+    model
+        The model whose energy is to be lowered.
+    betas
+        The cooling schedule: one inverse temperature for each step.
     method
-        "annealing" proposes one flip and may reject it. "opt-rf" always flips, choosing by the
-        Metropolis rates. "opt-pns" does so within a fresh random set at every step.
+        "annealing" (Algorithm 8) proposes one flip and may reject it. "opt-rf" (9) always flips,
+        choosing by the Metropolis rates. "opt-pns" (10) does so within a new random set at every
+        step.
+    runs
+        The number of independent runs.
     set_size
         For "opt-pns": by default the device's lanes, or else half the variables.
     selection
         "sum" or "race", as for `Method`.
     device
         The search runs on its rounded weights, and counts its cycles. Energies are the model's own.
+    seed
+        A whole number or a NumPy generator, which fixes the runs.
+
+    Returns
+    -------
+    Search
+        Each run's lowest and last states.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spinmill import Model, pns
+    >>> model = Model([1.0, -2.0, 0.5], [(0, 1)], [-0.25])
+    >>> float(pns.search(model, np.linspace(0.1, 3, 200), runs=4, seed=0).energy.min())
+    -3.25
     """
     if not isinstance(model, Model):
         raise Error(f"expected a spinmill.Model, not {type(model).__name__}")
-    partial = one_of("method", method, ("annealing", "opt-rf", "opt-pns")) == "opt-pns"
+    partial = one_of("method", method, _ALGORITHMS) == "opt-pns"
+    if set_size is not None and not partial:
+        raise Error(f"{method} has no partial sets, so it takes no set_size")
     if set_size is None:
         set_size = device.lanes if device else max(1, model.size // 2)
-    elif not partial:
-        raise Error(f"{method} has no partial sets, so it takes no set_size")
-    widths = {"annealing": 0, "opt-rf": model.size, "opt-pns": whole_number("set_size", set_size)}
-    width, schedule, cycles = min(widths[method], model.size), _schedule(betas), None
+    sizes = {"annealing": 1, "opt-rf": model.size, "opt-pns": whole_number("set_size", set_size)}
+    neighbors_per_step = max(1, min(sizes[method], model.size))
+    schedule = _schedule(betas)
+    race = one_of("selection", selection, SELECTIONS) == "race"
+    cycles = None
     if device:
-        check_fit(device, width, partial)
-        counts = Counts(len(schedule), None, len(schedule) * partial)
-        cycles = count_cycles(device, counts, max(width, 1), model.size)
-    rng, race = seeded(seed), one_of("selection", selection, SELECTIONS) == "race"
+        check_fit(device, neighbors_per_step, partial)
+        counts = StepCounts(len(schedule), None, len(schedule) if partial else 0)
+        cycles = count_cycles(device, counts, neighbors_per_step, model.size)
+    rng = random_stream(seed)
     weights = sparse_weights(device.round(model) if device else model, 1.0)
     starts = random_spins(rng, whole_number("runs", runs), model.size)
-    ends = descend(weights, starts, schedule, width, rng, race)
+    ends = run_optimiser(method, weights, starts, schedule, rng, neighbors_per_step, race)
     best = from_spins(model, ends.best)
     return Search(best, model.energy(best), from_spins(model, ends.spins), cycles)
+
+
+def _schedule(betas: ArrayLike) -> NDArray[np.float64]:
+    try:
+        schedule = np.array(betas, np.float64)
+    except (TypeError, ValueError):
+        schedule = np.array(np.nan)
+    if schedule.ndim != 1 or not (np.isfinite(schedule) & (schedule >= 0)).all():
+        raise Error("betas must be a list of finite numbers of at least 0, one for each step")
+    return schedule

@@ -1,213 +1,145 @@
-"""One chain on a `Model`: Metropolis, rejection-free or partial neighbor search.
+"""Running one of the algorithms on one chain, in calls that are short enough to interrupt."""
 
-Time counts samples of the original chain. The state at time t is the one after t proposals, and a
-holding time belongs to the state that is left.
-"""
-
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spinmill.costs import pns as costs
 from spinmill.errors import Error
-from spinmill.pns.choices import LEAN, accepts, holding_time, shuffle_front
-from spinmill.pns.method import FOREVER, RANDOM, STAGGERED, Counts, Rules
-from spinmill.pns.weights import (
-    Chain,
-    Dense,
-    Sparse,
-    dense_flip,
-    dense_gain,
-    dense_jump,
-    dense_survey,
-    new_chain,
-    sparse_flip,
-    sparse_gain,
-    sparse_jump,
-    sparse_survey,
-)
-from spinmill.simd.compiling import inlined, kernel
-from spinmill.simd.streams import below, scalar_state
+from spinmill.pns import algorithms
+from spinmill.pns.chain_log import ChainLog, new_clock
+from spinmill.pns.dense_chain import DenseChain, dense_chain
+from spinmill.pns.graph import GraphChain
+from spinmill.pns.method import MOST_SAMPLES, ChainSettings, StepCounts
+from spinmill.pns.sparse_chain import SparseChain, sparse_chain
+from spinmill.pns.weights import DenseWeights, SparseWeights
+from spinmill.simd.streams import scalar_state
 
-_CALL_SECONDS = 0.05
-_LOG_LENGTH = 1 << 14
+_CALL_SECONDS = 0.05  # how long an interrupt may have to wait
+_FEWEST_CALL_STEPS = 16
+_MOST_CALL_MOVES = 1 << 14  # their log then stays in the second-level cache
 
 
-class Clock(NamedTuple):
-    """Where a chain stands. `left` is what remains of the block; at 0 a new set is due."""
-
-    time: int = 0
-    left: int = 0
-    drawn: int = 0
-    steps: int = 0
-    jumps: int = 0
-    switches: int = 0
-
-
-class Record(NamedTuple):
-    """What a call writes: the spins at the times `stops`, and each flip with its time."""
-
-    stops: NDArray[np.int64]
-    draws: NDArray[np.int8]
-    flips: NDArray[np.int32]
-    times: NDArray[np.int64]
+def model_chain(
+    weights: SparseWeights | DenseWeights,
+    settings: ChainSettings,
+    spins: NDArray[np.int8],
+    rng: np.random.Generator,
+) -> SparseChain | DenseChain:
+    """Return the kind of chain that goes with the weights."""
+    if isinstance(weights, DenseWeights):
+        return dense_chain(weights, settings, spins, scalar_state(rng))
+    return sparse_chain(weights, settings, spins, scalar_state(rng))
 
 
-@inlined(**LEAN)
-def block_length(rules: Rules, random: NDArray[np.uint64]) -> int:
-    """The samples to take with a new set."""
-    return rules.block + below(random, 2) if rules.order == STAGGERED else rules.block
-
-
-@inlined(**LEAN)
-def _next_set(chain: Chain, rules: Rules) -> int:
-    """Replace the set, without regard to the state, and return the length of its block."""
-    members, size = chain.members, len(chain.members)
-    for slot in range(rules.set_size):
-        chain.slots[members[slot]] = -1
-    if rules.order == RANDOM:
-        shuffle_front(members, size, rules.set_size, chain.random)
+def _algorithm(chain: algorithms.AnyChain, settings: ChainSettings) -> Callable[[ChainLog], None]:
+    """Return the paper's algorithm for these settings, as a function of the log alone."""
+    block = settings.block
+    if block is None:
+        if settings.name == "basic-pns":
+            plain = algorithms.basic_pns
+        else:
+            plain = (
+                algorithms.metropolis_hastings if settings.rejects else algorithms.rejection_free
+            )
+        return lambda log: plain(chain, log)
+    if isinstance(chain, GraphChain):  # whose sets may be any proposal distributions
+        with_rejections = algorithms.alternating_metropolis_hastings
+        without_rejections = algorithms.alternating_rejection_free
     else:
-        variable = members[rules.set_size - 1]
-        for slot in range(rules.set_size):
-            variable = variable + 1 if variable + 1 < size else 0
-            members[slot] = variable
-    for slot in range(rules.set_size):
-        chain.slots[members[slot]] = slot
-    return block_length(rules, chain.random)
+        with_rejections = algorithms.unbiased_pns_with_rejections
+        without_rejections = algorithms.unbiased_pns
+    alternating = with_rejections if settings.rejects else without_rejections
+    return lambda log: alternating(chain, log, block, settings.staggered)
 
 
-@inlined(**LEAN)
-def _draw_before(time: int, drawn: int, chain: Chain, record: Record) -> int:
-    while drawn < len(record.stops) and record.stops[drawn] < time:
-        for variable in range(len(chain.members)):
-            record.draws[drawn, variable] = chain.spins[variable]
-        drawn += 1
-    return drawn
-
-
-def _jumping(survey: Any, jump: Any) -> Any:
-    @kernel(**LEAN)
-    def advance(
-        weights: Any, chain: Chain, rules: Rules, clock: Clock, record: Record, end: int, most: int
-    ) -> Clock:
-        time, left, drawn, steps, jumps, switches = clock
-        total = survey(weights, chain, rules) if left else 0.0
-        while time < end and steps - clock.steps < most and jumps - clock.jumps < _LOG_LENGTH:
-            if left == 0:
-                left = _next_set(chain, rules)
-                total = survey(weights, chain, rules)
-            held, moves = holding_time(total / rules.set_size, min(left, end - time), chain.random)
-            time += held
-            left = 0 if rules.basic and moves else left - held
-            drawn = _draw_before(time, drawn, chain, record)
-            if moves:
-                record.flips[jumps - clock.jumps], total = jump(weights, chain, rules)
-                record.times[jumps - clock.jumps] = time
-                jumps += 1
-            steps += moves or left == 0
-            switches += left == 0
-        return Clock(time, left, drawn, steps, jumps, switches)
-
-    return advance
-
-
-def _proposing(gain: Any, flip: Any) -> Any:
-    @kernel(**LEAN)
-    def advance(
-        weights: Any, chain: Chain, rules: Rules, clock: Clock, record: Record, end: int, most: int
-    ) -> Clock:
-        time, left, drawn, _, jumps, switches = clock
-        end = min(end, time + most)
-        while time < end and jumps - clock.jumps < _LOG_LENGTH:
-            if left == 0:
-                left = _next_set(chain, rules)
-            time += 1
-            left -= 1
-            drawn = _draw_before(time, drawn, chain, record)
-            variable = chain.members[below(chain.random, rules.set_size)]
-            if accepts(gain(weights, chain, variable), chain.random):
-                flip(weights, chain, variable)
-                record.flips[jumps - clock.jumps] = variable
-                record.times[jumps - clock.jumps] = time
-                jumps += 1
-            switches += left == 0
-        return Clock(time, left, drawn, time, jumps, switches)
-
-    return advance
-
-
-_KERNELS = {
-    (Dense, False): _jumping(dense_survey, dense_jump),
-    (Sparse, False): _jumping(sparse_survey, sparse_jump),
-    (Dense, True): _proposing(dense_gain, dense_flip),
-    (Sparse, True): _proposing(sparse_gain, sparse_flip),
-}
-
-
-def nominal_seconds(weights: Sparse | Dense, rules: Rules, counts: Counts) -> float:
-    """Counted work, in the seconds that a typical core would take. It needs no clock."""
-    size = len(weights.linear)
-    if isinstance(weights, Dense):
-        flip, survey = 0.1 * size, 0.3 * size
-        jump = survey
+def nominal_seconds(
+    chain: algorithms.AnyChain, settings: ChainSettings, counts: StepCounts
+) -> float:
+    """Return the seconds that a typical core takes for these counts. It needs no clock."""
+    if isinstance(chain, GraphChain):
+        flip = evaluation = jump = costs.SPARSE_FIELD_NS * float(len(chain.neighbors))
+    elif isinstance(chain, DenseChain):
+        flip = costs.DENSE_FIELD_NS * len(chain.fields)
+        evaluation = jump = costs.DENSE_RATE_NS * len(chain.fields)
     else:
-        touched = 1 + len(weights.couplings) / size
-        flip, survey = 2 * touched, 10.0 * rules.set_size
-        depth = rules.set_size.bit_length()
-        jump = flip + 5 * depth + (1 + (touched - 1) * rules.set_size / size) * (10 + depth)
-        jump += survey * rules.race
-    step, move, load = (8, 10 + flip, 0.0) if rules.proposes else (50, jump, survey)
-    switch = load + 3 * rules.set_size
-    return 1e-9 * (step * counts.steps + move * counts.jumps + switch * counts.switches)
+        size = len(chain.fields)
+        degree = len(chain.weights.couplings) / size
+        depth = settings.set_size.bit_length()
+        changed_rates = 1 + degree * settings.set_size / size
+        flip = costs.SPARSE_FIELD_NS * (1 + degree)
+        evaluation = costs.SPARSE_RATE_NS * settings.set_size
+        jump = flip + costs.TREE_DESCENT_NS * depth
+        jump += changed_rates * (costs.SPARSE_RATE_NS + costs.TREE_UPDATE_NS * depth)
+        jump += evaluation * settings.race  # a logarithm for each member
+    switch: float = costs.SET_MEMBER_NS * settings.set_size
+    if settings.rejects:
+        step = costs.PROPOSAL_NS
+        jump = costs.ACCEPTED_PROPOSAL_NS + flip
+    else:
+        step = costs.MULTIPLICITY_NS
+        switch += evaluation
+    return 1e-9 * (step * counts.steps + jump * counts.jumps + switch * counts.switches)
 
 
-class Walker:
-    """A chain that can be advanced piece by piece. How it is cut does not change its law."""
+def dearest_step_seconds(chain: algorithms.AnyChain, settings: ChainSettings) -> float:
+    """Return the nominal seconds of a step if every step moves."""
+    switches = 1 / settings.block if settings.block else settings.name == "basic-pns"
+    return nominal_seconds(chain, settings, StepCounts(1, 1, switches))
 
-    def __init__(
-        self,
-        weights: Sparse | Dense,
-        rules: Rules,
-        spins: NDArray[np.int8],
-        rng: np.random.Generator,
-    ) -> None:
-        self.weights, self.rules, self.clock = weights, rules, Clock()
-        self._chain = new_chain(weights, spins, rules.set_size, scalar_state(rng))
-        self._advance = _KERNELS[type(weights), rules.proposes]
-        dearest = nominal_seconds(weights, rules, Counts(1, 1, rules.basic or 1 / rules.block))
-        self._most = max(16, int(_CALL_SECONDS / dearest))
+
+class ChainRunner:
+    """A chain with its algorithm and its clock. How a run is cut up does not change its law."""
+
+    def __init__(self, chain: algorithms.AnyChain, settings: ChainSettings) -> None:
+        self.chain = chain
+        self.settings = settings
+        self._clock = new_clock()
+        self._algorithm = _algorithm(chain, settings)
+        affordable = int(_CALL_SECONDS / dearest_step_seconds(chain, settings))
+        self._steps_per_call = max(_FEWEST_CALL_STEPS, affordable)
 
     @property
-    def spins(self) -> NDArray[np.int8]:
-        return self._chain.spins[: len(self._chain.members)]
+    def time(self) -> int:
+        """The original samples taken so far."""
+        return int(self._clock["time"])
 
     @property
-    def counts(self) -> Counts:
-        return Counts(self.clock.steps, self.clock.jumps, self.clock.switches)
+    def counts(self) -> StepCounts:
+        return StepCounts(*(int(self._clock[name]) for name in StepCounts._fields))
 
-    def walk(
+    @property
+    def seconds(self) -> float:
+        """The nominal seconds spent so far."""
+        return nominal_seconds(self.chain, self.settings, self.counts)
+
+    def run(
         self,
         samples: int,
-        stops: NDArray[np.int64] | None = None,
-        draws: NDArray[np.int8] | None = None,
+        draw_times: NDArray[np.int64] | None = None,
+        draws: NDArray[Any] | None = None,
     ) -> Iterator[tuple[NDArray[np.int32], NDArray[np.int64]]]:
-        """Advance in short pieces, and yield each one's flips and times, valid until the next.
+        """Advance in short calls, and yield each one's moves and times, valid until the next.
 
-        `draws` receives the spins at the ascending `stops`, counted from now and below `samples`.
+        `draws` receives the states at the rising `draw_times`, which count from now and are below
+        `samples`.
         """
-        end = self.clock.time + samples
-        if end >= FOREVER:
-            raise Error(f"a chain can take fewer than 2**62 samples, not {end:.3g}")
-        if stops is None or draws is None:
-            stops, draws = np.empty(0, np.int64), np.empty((0, 0), np.int8)
-        flips, times = np.empty(_LOG_LENGTH, np.int32), np.empty(_LOG_LENGTH, np.int64)
-        record = Record(self.clock.time + stops, draws, flips, times)
-        self.clock = self.clock._replace(drawn=0)
-        while (before := self.clock).time < end:
-            self.clock = self._advance(
-                self.weights, self._chain, self.rules, before, record, end, self._most
-            )
-            logged = self.clock.jumps - before.jumps
-            yield flips[:logged], times[:logged]
+        end_time = self.time + samples
+        if end_time >= MOST_SAMPLES:
+            raise Error(f"a chain can take fewer than 2**62 samples, not {end_time:.3g}")
+        if draw_times is None or draws is None:
+            draw_times = np.empty(0, np.int64)
+            draws = np.empty((0, 0), self.chain.state.dtype)
+        clock = self._clock
+        moves = np.empty(_MOST_CALL_MOVES, np.int32)
+        move_times = np.empty(_MOST_CALL_MOVES, np.int64)
+        log = ChainLog(clock, moves, move_times, self.time + draw_times, draws)
+        clock["end_time"] = end_time
+        clock["draws_taken"] = 0
+        while self.time < end_time:
+            clock["end_steps"] = clock["steps"] + self._steps_per_call
+            clock["moves_logged"] = 0
+            self._algorithm(log)
+            yield moves[: clock["moves_logged"]], move_times[: clock["moves_logged"]]

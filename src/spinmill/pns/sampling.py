@@ -8,18 +8,20 @@ from numpy.typing import NDArray
 
 from spinmill.errors import Error, positive, whole_number
 from spinmill.model.model import Model, from_spins
-from spinmill.pns.device import Device, count_cycles, step_width
-from spinmill.pns.method import FOREVER, Counts, Method, rules_of
-from spinmill.pns.optimisers import descend, random_spins
-from spinmill.pns.runner import Walker, nominal_seconds
+from spinmill.pns.choices import random_spins
+from spinmill.pns.device import Device, count_cycles
+from spinmill.pns.method import MOST_SAMPLES, Method, StepCounts, chain_settings
+from spinmill.pns.optimisers import run_optimiser
+from spinmill.pns.runner import ChainRunner, model_chain
 from spinmill.pns.weights import fastest_weights, sparse_weights
 from spinmill.results import Details, Draws
 from spinmill.work import Work
 
-_BUDGET = 5.0  # nominal seconds of work that a spacing above one sweep may cost by default
+_DEFAULT_SECONDS = 5.0  # nominal seconds that a spacing above one sweep may cost
 _OVERRUN = 3  # times the budget at which a chosen spacing is given up
-_PILOT_DRAWS = 256  # over all chains
-_CORRELATION = 0.15  # between successive draws, at which the spacing is wide enough
+_PILOT_DRAWS = 256  # over all chains, which gives a correlation to about 0.06
+_SMALL_CORRELATION = 0.15  # between successive draws; their ESS is then 3/4 of their number
+_FEWEST_WARMUP_SWEEPS = 100
 
 
 def sample_metropolis(
@@ -48,7 +50,7 @@ def sample_metropolis(
     seconds
         The budget for choosing `thin`, by default counted work worth about 5 seconds.
     """
-    group = _Group(model, beta, Method("metropolis"), None, chains, threads, rng)
+    group = _IndependentChains(model, beta, Method("metropolis"), None, chains, threads, rng)
     return group.sample(draws, thin, warmup, seconds)
 
 
@@ -74,7 +76,7 @@ def sample_rejection_free(
     default it has a lane for each variable; with fewer, each step is tiled.
     """
     device = Device(max(model.size, 1) if lanes is None else lanes, switch_cycles, bits)
-    group = _Group(model, beta, Method("rejection-free"), device, chains, threads, rng)
+    group = _IndependentChains(model, beta, Method("rejection-free"), device, chains, threads, rng)
     return group.sample(draws, thin, warmup, seconds)
 
 
@@ -103,7 +105,7 @@ def sample_pns(
     """
     device = Device(lanes, switch_cycles, bits)
     method = Method("pns", device.lanes, 4 * device.lanes if block is None else block, sets)
-    group = _Group(model, beta, method, device, chains, threads, rng)
+    group = _IndependentChains(model, beta, method, device, chains, threads, rng)
     return group.sample(draws, thin, warmup, seconds)
 
 
@@ -128,8 +130,9 @@ def opt_pns_heuristic(
     proposals = whole_number("sweeps", sweeps, 0) * model.size
     weights = sparse_weights(model, beta)
     starts = random_spins(rng, whole_number("count", count, 0), model.size)
-    best = descend(weights, starts, np.ones(steps), set_size, rng).best
-    return from_spins(model, descend(weights, best, np.ones(proposals), 0, rng).spins)
+    best = run_optimiser("opt-pns", weights, starts, np.ones(steps), rng, set_size).best
+    loosened = run_optimiser("annealing", weights, best, np.ones(proposals), rng).spins
+    return from_spins(model, loosened)
 
 
 def _correlation(values: NDArray[np.generic]) -> float:
@@ -142,8 +145,8 @@ def _correlation(values: NDArray[np.generic]) -> float:
     return float(1 - change / spread) if spread > 0 else 0.0
 
 
-class _Group:
-    """Independent chains, advanced together."""
+class _IndependentChains:
+    """Chains from uniform starts, which are advanced together."""
 
     def __init__(
         self,
@@ -155,94 +158,108 @@ class _Group:
         threads: int | None,
         rng: np.random.Generator,
     ) -> None:
-        self.model, self.device, self.threads, self.rng = model, device, threads, rng
-        self.starts = random_spins(rng, whole_number("chains", chains), model.size)
-        self.rules = rules_of(method, model.size)
-        self.walkers: list[Walker] = []
+        self.model = model
+        self.device = device
+        self.threads = threads
+        self.rng = rng
+        self.settings = chain_settings(method, model.size)
+        self.chains = whole_number("chains", chains)
+        self.runners: list[ChainRunner] = []
+        starts = random_spins(rng, self.chains, model.size)
         if model.size:
-            weights = fastest_weights(device.round(model) if device else model, beta, self.rules)
-            self.walkers = [Walker(weights, self.rules, spins, rng) for spins in self.starts]
+            weights = fastest_weights(device.round(model) if device else model, beta, self.settings)
+            for spins in starts:
+                chain = model_chain(weights, self.settings, spins, rng)
+                self.runners.append(ChainRunner(chain, self.settings))
 
     def sample(
         self, draws: int, thin: int | None, warmup: int | None, seconds: float | None
     ) -> Draws:
-        draws, sweep = whole_number("draws", draws), self.model.size
+        draws = whole_number("draws", draws)
         thin = None if thin is None else whole_number("thin", thin)
         warmup = None if warmup is None else whole_number("warmup", warmup, 0)
-        budget = _BUDGET if seconds is None else positive("seconds", seconds)
+        budget = _DEFAULT_SECONDS if seconds is None else positive("seconds", seconds)
+        sweep = self.model.size
         if not sweep:
-            state = np.empty((len(self.starts), draws, 0), np.int8)
+            state = np.empty((self.chains, draws, 0), np.int8)
             return Draws(state, "exact", "The model has no variables, and so one state.")
         spacing = thin or self._choose_thin(draws, budget, by_clock=seconds is not None)
         if warmup:
             self._draw(1, 1, warmup, math.inf)
         while True:
-            lead = max(spacing * draws // 4, 100 * sweep) if warmup is None else 0
-            # A chain that was stuck during the pilot can turn lively, and far too dear.
-            limited = thin is None and spacing > sweep
-            limit = _OVERRUN * max(budget, _BUDGET) if limited else math.inf
-            if (spins := self._draw(draws, spacing, lead, limit)) is not None:
-                return self._result(spins, spacing, warmup or lead)
+            default_warmup = 0
+            if warmup is None:
+                default_warmup = max(spacing * draws // 4, _FEWEST_WARMUP_SWEEPS * sweep)
+            # A chain that was stuck during the pilot can start to move, and cost far too much.
+            may_give_up = thin is None and spacing > sweep
+            limit = _OVERRUN * max(budget, _DEFAULT_SECONDS) if may_give_up else math.inf
+            spins = self._draw(draws, spacing, default_warmup, limit)
+            if spins is not None:
+                return self._result(spins, spacing, warmup or default_warmup)
             spacing = math.isqrt(spacing * sweep)
 
-    def _work(self, walker: Walker) -> float:
-        return nominal_seconds(walker.weights, self.rules, walker.counts)
-
-    def _spent(self, by_clock: bool) -> float:
-        return time.perf_counter() if by_clock else sum(map(self._work, self.walkers))
+    def _seconds_spent(self, by_clock: bool) -> float:
+        return time.perf_counter() if by_clock else sum(runner.seconds for runner in self.runners)
 
     def _choose_thin(self, draws: int, budget: float, by_clock: bool) -> int:
+        """Double the spacing until pilot draws are nearly uncorrelated, or the budget is met."""
         thin = self.model.size
-        length = max(8, min(_PILOT_DRAWS // len(self.walkers), draws // 8))
+        pilot_draws = max(8, min(_PILOT_DRAWS // self.chains, draws // 8))
         self._draw(1, thin, 8 * thin, math.inf)  # compiles, and leaves the uniform starts behind
-        while thin * (draws + length) < FOREVER // 64:
-            before = self._spent(by_clock)
-            spins = self._draw(length, thin, 0, math.inf if thin == self.model.size else budget)
+        while thin * (draws + pilot_draws) < MOST_SAMPLES // 64:
+            before = self._seconds_spent(by_clock)
+            limit = math.inf if thin == self.model.size else budget
+            spins = self._draw(pilot_draws, thin, 0, limit)
             if spins is None:
                 return thin // 2
+            pilot_seconds = self._seconds_spent(by_clock) - before
             # Doubling doubles the cost, to which the warm-up and the pilots add a half.
-            if 3 * (self._spent(by_clock) - before) * max(draws / length, 2) > budget:
+            if 3 * pilot_seconds * max(draws / pilot_draws, 2) > budget:
                 break
             energies = self.model.energy(from_spins(self.model, spins))
             energies /= np.abs(energies).max() or 1
-            if max(_correlation(spins), _correlation(energies)) < _CORRELATION:
+            if max(_correlation(spins), _correlation(energies)) < _SMALL_CORRELATION:
                 break
             thin *= 2
         return thin
 
     def _draw(self, draws: int, thin: int, warmup: int, limit: float) -> NDArray[np.int8] | None:
-        """Spins (chain, draw, variable), or None if they would take more work than the limit."""
-        chains = len(self.walkers)
-        if (length := warmup + draws * (thin + 1)) >= FOREVER:
+        """Return spins (chain, draw, variable), or None once `limit` nominal seconds are spent."""
+        length = warmup + draws * (thin + 1)
+        if length >= MOST_SAMPLES:
             raise Error(f"warmup + draws * thin must be below 2**62, not {length:.3g}")
-        stops = warmup + np.cumsum(thin + self.rng.integers(0, 2, (chains, draws)), axis=1)
-        spins = np.empty((chains, draws, self.model.size), np.int8)
+        gaps = thin + self.rng.integers(0, 2, (self.chains, draws))
+        draw_times = warmup + np.cumsum(gaps, axis=1)
+        spins = np.empty((self.chains, draws, self.model.size), np.int8)
 
         def run(chain: int) -> bool:
-            walker = self.walkers[chain]
-            allowed, reported = self._work(walker) + limit / chains, walker.clock.time
-            for _ in walker.walk(int(stops[chain, -1]) + 1, stops[chain], spins[chain]):
-                work.advance(walker.clock.time - reported)
-                reported = walker.clock.time
-                if self._work(walker) > allowed:
+            runner = self.runners[chain]
+            allowed = runner.seconds + limit / self.chains
+            reported = runner.time
+            for _ in runner.run(int(draw_times[chain, -1]) + 1, draw_times[chain], spins[chain]):
+                work.advance(runner.time - reported)
+                reported = runner.time
+                if runner.seconds > allowed:
                     return False
             return True
 
-        with Work("Sampling", float(length) * chains, self.threads) as work:
-            return spins if all(work.map(run, range(chains))) else None
+        with Work("Sampling", float(length) * self.chains, self.threads) as work:
+            return spins if all(work.map(run, range(self.chains))) else None
 
     def _result(self, spins: NDArray[np.int8], thin: int, warmup: int) -> Draws:
-        counts = Counts(*map(sum, zip(*(walker.counts for walker in self.walkers), strict=True)))
-        samples = sum(walker.clock.time for walker in self.walkers)
+        by_chain = [runner.counts for runner in self.runners]
+        counts = StepCounts(*map(sum, zip(*by_chain, strict=True)))
+        samples = sum(runner.time for runner in self.runners)
         details: Details = {"thin": thin, "warmup": warmup, "samples": float(samples)}
         details |= counts._asdict() | {"acceptance": counts.jumps / samples}
         message = f"Draws are about {thin:,} steps apart, after {warmup:,} steps of warm-up."
         if self.device:
-            cycles = count_cycles(self.device, counts, step_width(self.rules), self.model.size)
+            evaluated = self.settings.neighbors_per_step
+            cycles = count_cycles(self.device, counts, evaluated, self.model.size)
             details |= {"lanes": self.device.lanes, "cycles": cycles}
             if self.device.bits:
                 message += f" They follow the model rounded to {self.device.bits} bits."
-        if self.rules.block < FOREVER:
-            details["block"] = self.rules.block
+        if self.settings.block:
+            details["block"] = self.settings.block
         state = from_spins(self.model, spins)
         return Draws(state, "estimate", message, markov=True, details=details)

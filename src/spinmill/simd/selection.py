@@ -9,20 +9,23 @@ from numba.extending import intrinsic
 
 from spinmill.simd.vectors import call_llvm
 
-WIDTH = 16  # float32 lanes of one AVX-512 register
-PLACES = np.arange(WIDTH, dtype=np.int32)
+VECTOR_WIDTH = 16  # the float32 values in one AVX-512 register, or in two of AVX2
+VECTOR_POSITIONS = np.arange(VECTOR_WIDTH, dtype=np.int32)
 
 _I32 = ir.IntType(32)
 
 
 @intrinsic
 def running_sum(_: Any, vector: Any) -> Any:
-    """The cumulative sum along the lanes of a real vector, in log2(lanes) additions."""
+    """The cumulative sum along a real vector, in log2(width) additions."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, lanes, shift = values[0], vector.lanes, 1
-        while shift < lanes:
-            picks = ir.VectorType(_I32, lanes)(list(range(lanes - shift, 2 * lanes - shift)))
+        value = values[0]
+        width = value.type.count
+        shift = 1
+        while shift < width:
+            # Add the vector to itself moved up by `shift` places, with zeros moved in.
+            picks = ir.VectorType(_I32, width)(list(range(width - shift, 2 * width - shift)))
             value = builder.fadd(value, builder.shuffle_vector(value.type(None), value, picks))
             shift *= 2
         return value
@@ -32,10 +35,10 @@ def running_sum(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def square_root(_: Any, vector: Any) -> Any:
-    """The square root of each lane of a real vector."""
+    """The square root of each element of a real vector."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        name = f"llvm.sqrt.v{vector.lanes}f{vector.dtype.bitwidth}"
+        name = f"llvm.sqrt.v{values[0].type.count}f{vector.dtype.bitwidth}"
         return call_llvm(builder, name, values[0].type, list(values))
 
     return vector(vector), emit

@@ -18,14 +18,14 @@ from spinmill.pns.method import Method
 
 
 def basic_limit(
-    target: NDArray[np.float64], neighbours: Sequence[Sequence[int]], set_size: int
+    target: NDArray[np.float64], neighbors: Sequence[Sequence[int]], set_size: int
 ) -> NDArray[np.float64]:
     """Where Basic PNS converges, on a graph whose states all have the same degree.
 
     It is the stationary law of the jumps, averaged over the sets, times the mean holding time.
     """
     jumps, holding = np.zeros((len(target), len(target))), np.zeros(len(target))
-    for state, others in enumerate(neighbours):
+    for state, others in enumerate(neighbors):
         sets = list(map(list, itertools.combinations(others, set_size)))
         for members in sets:
             rates = np.minimum(1, target[members] / target[state])
@@ -62,8 +62,8 @@ def cube(
     """Four bits, each of which multiplies the probability by e. There is no burn-in."""
     model = Model(np.full(4, -1.0), vartype="BINARY")
     target = state_probabilities(model)
-    neighbours = [[state ^ (1 << bit) for bit in range(4)] for state in range(16)]
-    limits = [basic_limit(target, neighbours, method_named(c).set_size or 4) for c in chains]
+    neighbors = [[state ^ (1 << bit) for bit in range(4)] for state in range(16)]
+    limits = [basic_limit(target, neighbors, method_named(c).set_size or 4) for c in chains]
     run = convergence(rng, model, chains, sizes, runs, timed_samples, burn_in=False)
     return run.assign(
         target=("state", target), limit=("chain", np.abs(limits - target).sum(axis=1) / 2)

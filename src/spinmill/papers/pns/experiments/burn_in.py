@@ -16,9 +16,8 @@ from spinmill.papers.pns.experiments.costs import (
     method_named,
     seconds_per_run,
 )
-from spinmill.pns.device import step_width
-from spinmill.pns.lockstep_qubo import Lockstep, state_probabilities
-from spinmill.pns.method import Counts
+from spinmill.pns.lockstep_qubo import LockstepRuns, state_probabilities
+from spinmill.pns.method import StepCounts
 
 
 def _distance(states: NDArray[Any], target: NDArray[np.float64], repeats: int) -> Any:
@@ -30,7 +29,9 @@ def _distance(states: NDArray[Any], target: NDArray[np.float64], repeats: int) -
     return [part.mean() - target[excess].sum() for part in np.array_split(excess[states], repeats)]
 
 
-def _burn(chains: Lockstep, ratio: int, rng: np.random.Generator, length: int, runs: int) -> None:
+def _burn(
+    chains: LockstepRuns, ratio: int, rng: np.random.Generator, length: int, runs: int
+) -> None:
     chains.run([length], runs, rng, length // ratio if ratio else 0)
 
 
@@ -51,7 +52,7 @@ def end_states(
     samples, errors = np.zeros(shape, int), np.full((*shape, batches), np.nan)
     costs = np.full((*shape, len(SWITCH_CYCLES)), np.nan)
     for (chain, burn_in), grid in zip(burn_ins.items(), grids, strict=True):
-        chains = Lockstep(instance, method_named(chain))
+        chains = LockstepRuns(instance, method_named(chain))
         for ratio in (0, burn_in["ratio"]):
             row, opt_steps = len(names), grid // ratio if ratio else 0 * grid
             names.append(f"hybrid-{chain}" if ratio else chain)
@@ -62,10 +63,10 @@ def end_states(
                 points = np.flatnonzero(opt_steps == steps)
                 trace = chains.run(grid[points], runs, rng, steps)
                 errors[row, points] = [_distance(ends, target, batches) for ends in trace.state]
-                width = step_width(chains.rules)
+                width = chains.settings.neighbors_per_step
                 costs[row, points] = cycles(trace.counts, width, instance.size)
                 costs[row, points] += cycles(
-                    Counts([steps], [steps], [steps]), width, instance.size
+                    StepCounts([steps], [steps], [steps]), width, instance.size
                 )
     seconds: Sequence[Any] = [
         seconds_per_run(timed, samples, timed_samples) for _ in range(batches)

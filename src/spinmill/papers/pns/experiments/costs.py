@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from spinmill.pns.device import Device, count_cycles
-from spinmill.pns.method import Counts, Method
-from spinmill.simd.selection import WIDTH
+from spinmill.pns.method import Method, StepCounts
+from spinmill.simd.selection import VECTOR_WIDTH
 
 SWITCH_CYCLES = (0, 10, 100)
 
@@ -25,14 +25,14 @@ def method_named(chain: str) -> Method:
     return Method("pns", int(numbers[0]), int(numbers[1]), sets)
 
 
-def cycles(counts: Counts, width: int, neighbours: int, lanes: int | None = None) -> Any:
+def cycles(counts: StepCounts, width: int, neighbors: int, lanes: int | None = None) -> Any:
     """Mean cycles over the runs in the last axis, which becomes one for `SWITCH_CYCLES`.
 
     By default the device has just the lanes that a step needs.
     """
-    means = Counts(*(np.mean(count, axis=-1) for count in counts))
+    means = StepCounts(*(np.mean(count, axis=-1) for count in counts))
     devices = [Device(lanes or width, switch) for switch in SWITCH_CYCLES]
-    return np.stack([count_cycles(each, means, width, neighbours) for each in devices], axis=-1)
+    return np.stack([count_cycles(each, means, width, neighbors) for each in devices], axis=-1)
 
 
 def seconds_of(action: Callable[..., Any], *arguments: Any) -> float:
@@ -51,11 +51,11 @@ def seconds_per_run(
     """
     seconds = np.full(np.shape(lengths), np.nan)
     for rival in simulate:
-        rival(1, WIDTH)
+        rival(1, VECTOR_WIDTH)
     for point, rival in np.ndindex(seconds.T.shape):
         if length := int(lengths[rival][point]):
-            timed = min(length, max(1, timed_samples // WIDTH))
-            runs = WIDTH * max(1, timed_samples // (WIDTH * timed))
+            timed = min(length, max(1, timed_samples // VECTOR_WIDTH))
+            runs = VECTOR_WIDTH * max(1, timed_samples // (VECTOR_WIDTH * timed))
             seconds[rival, point] = seconds_of(simulate[rival], timed, runs) / runs * length / timed
     return seconds
 

@@ -8,22 +8,24 @@ import xarray as xr
 from scipy import stats
 
 from spinmill.papers.pns.experiments.costs import curves, cycles, seconds_per_run
-from spinmill.papers.pns.experiments.donut_chains import Ring, run_ring
-from spinmill.pns.method import Counts
+from spinmill.papers.pns.experiments.donut_chains import DonutSettings, run_donut
+from spinmill.pns.method import StepCounts
 
 _MEASURES = ("mean", "square", "fourth", "positive")
 
 
-def _ring(chain: str, mean: float, deviation: float) -> Ring:
+def _ring(chain: str, mean: float, deviation: float) -> DonutSettings:
     """Read "metropolis", or the weights within a set as "gaussian-n-L0" or "equal-n-L0"."""
     if chain == "metropolis":
-        return Ring(float(mean), float(deviation))
+        return DonutSettings(float(mean), float(deviation))
     weights, lanes, block = chain.split("-")
-    return Ring(float(mean), float(deviation), int(lanes) // 2, int(block), weights == "gaussian")
+    return DonutSettings(
+        float(mean), float(deviation), int(lanes) // 2, int(block), weights == "gaussian"
+    )
 
 
-def _unsummed(ring: Ring, rng: np.random.Generator, length: int, runs: int) -> None:
-    run_ring(ring, [length], runs, rng, summed=False)
+def _unsummed(ring: DonutSettings, rng: np.random.Generator, length: int, runs: int) -> None:
+    run_donut(ring, [length], runs, rng, measure=False)
 
 
 def moments(
@@ -42,14 +44,14 @@ def moments(
     samples, errors, costs = np.outer(list(chains.values()), sizes), [], []
     for ring, own in zip(rings, samples, strict=True):
         stops = np.union1d(own, 2 * own)
-        sums, counts = run_ring(ring, stops, runs, rng)
+        sums, counts = run_donut(ring, stops, runs, rng)
         starts, ends = np.searchsorted(stops, own), np.searchsorted(stops, 2 * own)
         means = (sums[ends] - sums[starts])[:, :8] / own[:, None, None]
         errors.append(
             np.abs(means.reshape(len(own), 4, 2, runs) - truth[:, None, None]).sum(axis=2)
         )
         width = max(1, 2 * ring.pairs)
-        costs.append(cycles(Counts(*(count[ends] for count in counts)), width, width + 1))
+        costs.append(cycles(StepCounts(*(count[ends] for count in counts)), width, width + 1))
     timed = [partial(_unsummed, ring, rng) for ring in rings]
     return curves(
         list(chains),

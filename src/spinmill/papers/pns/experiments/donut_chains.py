@@ -1,7 +1,8 @@
-"""Metropolis and continuous PNS on the donut, one chain in each vector lane.
+"""Metropolis and continuous PNS on the donut, for 16 chains in lockstep.
 
-These are the chains of `spinmill.pns.sample_density`, compiled for one density, so that a thousand
-runs of 60 million samples take seconds and the two methods' times can be compared.
+Their plain twins are `random_walk_metropolis` and `continuous_pns` in `spinmill.pns.continuous`.
+These are compiled for one density, so that a thousand runs of 60 million samples take a minute,
+and the two methods' times can be compared. `spinmill.pns.lockstep` explains the conventions.
 """
 
 import math
@@ -10,28 +11,33 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.pns.choices import LEAN
 from spinmill.pns.lockstep import (
-    count_passed,
-    holding_times,
+    JUMPS,
+    STEPS,
+    SWITCHES,
+    LockstepClocks,
+    acceptance_probability,
+    count_events,
+    load_row,
     load_stream,
-    metropolis_rate,
+    lockstep_clocks,
+    lockstep_pns,
     next_uniform,
+    store_row,
     store_stream,
 )
-from spinmill.pns.method import Counts
+from spinmill.pns.method import StepCounts
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.elementary import LOG2_E, log
-from spinmill.simd.selection import PLACES, WIDTH, lowest_bit, square_root
-from spinmill.simd.streams import lane_state, next_lanes, uniform_lanes
+from spinmill.simd.methods import NO_ALLOCATION, compiled_methods
+from spinmill.simd.selection import VECTOR_POSITIONS, VECTOR_WIDTH, lowest_bit, square_root
+from spinmill.simd.streams import next_lanes, uniform_lanes
 from spinmill.simd.vectors import (
     aligned_zeros,
     bitmask,
     convert,
     fma,
     gather,
-    load,
-    minimum,
     splat,
     store,
     total,
@@ -40,11 +46,15 @@ from spinmill.simd.vectors import (
 
 # x and y; their squares; their fourth powers; whether each is positive; (r**2 - mean)**2.
 MOMENTS = 9
-_FLUSH = 256  # steps between additions of the float32 sums to the float64 ones
+_STEPS_IN_FLOAT32 = 256  # steps between additions of the float32 sums to the float64 ones
 
 
-class Ring(NamedTuple):
-    """r**2 is normal with this `mean` and `deviation`. With no `pairs`, the chain is Metropolis."""
+class DonutSettings(NamedTuple):
+    """r**2 is normal with this `mean` and `deviation`. With no `pairs`, the chain is Metropolis.
+
+    PNS keeps `pairs` offsets and their opposites for `block` samples. `gaussian` is the paper's
+    rule, which weighs each offset by its density.
+    """
 
     mean: float
     deviation: float
@@ -53,20 +63,9 @@ class Ring(NamedTuple):
     gaussian: bool = True
 
 
-class _Group(NamedTuple):
-    points: NDArray[np.float32]  # (x or y, lane)
-    counts: NDArray[np.int32]  # (steps, jumps, switches or what is left of the block; lane)
-    offsets: NDArray[np.float32]  # (dx, dy or proposal probability; pair; lane)
-    fresh: NDArray[np.float32]  # one lane's new offsets
-    passed: NDArray[np.float32]
-    recent: NDArray[np.float32]  # (moment, lane), or empty when nothing is summed
-    sums: NDArray[np.float64]
-    stream: NDArray[np.uint32]
-
-
 @inlined
 def _normal_pair(stream: Any) -> Any:
-    """Box and Muller's pair, and half its squared length."""
+    """Return Box and Muller's two normal numbers, half their sum of squares, and the stream."""
     bits, stream = next_lanes(stream)
     half_square = 0.0 - log(uniform_lanes(bits))
     bits, stream = next_lanes(stream)
@@ -79,146 +78,164 @@ def _normal_pair(stream: Any) -> Any:
     )
     radius = square_root(half_square * 2.0)
     radius = where((bits & 1) != 0, radius, 0.0 - radius)
-    dx, dy = radius * fma(sine * sine, -2.0, 1.0), radius * sine * cosine * 2.0
+    dx = radius * fma(sine * sine, -2.0, 1.0)
+    dy = radius * sine * cosine * 2.0
     return dx, dy, half_square, stream
 
 
-@inlined
-def _excess(ring: Ring, x: Any, y: Any) -> Any:
-    return fma(x, x, fma(y, y, -ring.mean))
+@compiled_methods
+class DonutChains(NamedTuple):
+    """The chains for `lockstep_pns`, which lists what the methods mean. The arrays change in place.
+
+    The states are the vectors x, y, and their *excess*, x**2 + y**2 - mean.
+    """
+
+    settings: DonutSettings
+    points: NDArray[np.float32]  # (x or y, chain)
+    offsets: NDArray[np.float32]  # (dx, dy or proposal probability; pair; chain)
+    new_offsets: NDArray[np.float32]  # the same for one chain, with the pairs padded
+    recent_sums: NDArray[np.float32]  # (moment, chain), or no rows if nothing is measured
+    sums: NDArray[np.float64]
+
+    def load_states(self) -> Any:
+        return self._states_at(load_row(self.points, 0), load_row(self.points, 1))
+
+    def store_states(self, states: Any) -> None:
+        self._flush_sums()
+        store_row(self.points, 0, states[0])
+        store_row(self.points, 1, states[1])
+
+    def select_sets(self, due: Any, stream: Any) -> Any:
+        # Chains fall due at different steps, so a whole vector works on one chain's offsets.
+        pairs = self.settings.pairs
+        row_length = self.new_offsets.shape[1]
+        pending = bitmask(due)
+        while pending:
+            chain = np.uint64(lowest_bit(pending))
+            pending &= pending - np.uint64(1)
+            total_weight = 0.0
+            for first in range(0, pairs, VECTOR_WIDTH):
+                dx, dy, half_square, stream = _normal_pair(stream)
+                log2_weight = half_square * (-LOG2_E if self.settings.gaussian else 0.0)
+                weight = acceptance_probability(log2_weight)
+                wanted = load_row(VECTOR_POSITIONS, 0) + first < pairs
+                total_weight += total(where(wanted, weight, 0.0))
+                store(self.new_offsets, first, dx)
+                store(self.new_offsets, row_length + first, dy)
+                store(self.new_offsets, 2 * row_length + first, weight)
+            scale = np.float32(0.5 / total_weight)  # each offset stands for two neighbors
+            for pair in range(np.uint64(pairs)):
+                self.offsets[0, pair, chain] = self.new_offsets[0, pair]
+                self.offsets[1, pair, chain] = self.new_offsets[1, pair]
+                self.offsets[2, pair, chain] = self.new_offsets[2, pair] * scale
+        return stream
+
+    def accumulate_rates(self, states: Any, cumulative: NDArray[np.float32]) -> Any:
+        x, y, _ = states
+        pairs = self.settings.pairs
+        running = splat(np.float32(0), VECTOR_WIDTH)
+        for pair in range(pairs):
+            dx = load_row(self.offsets, pair)
+            dy = load_row(self.offsets, pairs + pair)
+            proposal = load_row(self.offsets, 2 * pairs + pair)
+            forward = self._acceptance(states, self._states_at(x + dx, y + dy))
+            running = fma(proposal, forward, running)
+            store_row(cumulative, 2 * pair, running)
+            backward = self._acceptance(states, self._states_at(x - dx, y - dy))
+            running = fma(proposal, backward, running)
+            store_row(cumulative, 2 * pair + 1, running)
+        return running, running
+
+    def observe(self, states: Any, multiplicity: Any, step: int) -> None:
+        if len(self.recent_sums):
+            x, y, excess = states
+            xx = x * x
+            yy = y * y
+            one = splat(np.float32(1), VECTOR_WIDTH)
+            x_positive = where(x > 0.0, one, 0.0)
+            y_positive = where(y > 0.0, one, 0.0)
+            values = (x, y, xx, yy, xx * xx, yy * yy, x_positive, y_positive, excess * excess)
+            weight = convert(multiplicity, np.float32)
+            for moment in range(MOMENTS):
+                before = load_row(self.recent_sums, moment)
+                store_row(self.recent_sums, moment, fma(values[moment], weight, before))
+            if step % _STEPS_IN_FLOAT32 == 0:
+                self._flush_sums()
+
+    def after_jumps(self, states: Any, chosen: Any, jumped: Any) -> Any:
+        entries = (chosen >> 1) * VECTOR_WIDTH + load_row(VECTOR_POSITIONS, 0)
+        dx = gather(self.offsets, entries)
+        dy = gather(self.offsets, entries + self.settings.pairs * VECTOR_WIDTH)
+        sign = where(jumped, 1.0 - convert(chosen & 1, np.float32) * 2.0, 0.0)
+        return self._states_at(fma(dx, sign, states[0]), fma(dy, sign, states[1]))
+
+    def _states_at(self, x: Any, y: Any) -> Any:
+        return x, y, fma(x, x, fma(y, y, -self.settings.mean))
+
+    def _acceptance(self, states: Any, proposed: Any) -> Any:
+        """Return min(1, pi(proposed) / pi(states)), from Equation 9."""
+        fall_in_square = (states[2] - proposed[2]) * (states[2] + proposed[2])
+        return acceptance_probability(fall_in_square * (0.5 * LOG2_E / self.settings.deviation**2))
+
+    def _flush_sums(self) -> None:
+        for moment in range(len(self.recent_sums)):
+            recent = convert(load_row(self.recent_sums, moment), np.float64)
+            store_row(self.sums, moment, load_row(self.sums, moment) + recent)
+            store_row(self.recent_sums, moment, splat(np.float32(0), VECTOR_WIDTH))
 
 
-@inlined
-def _rate(ring: Ring, excess: Any, other: Any) -> Any:
-    return metropolis_rate((excess - other) * (excess + other) * (0.5 * LOG2_E / ring.deviation**2))
+@kernel(**NO_ALLOCATION)
+def donut_pns(chains: DonutChains, clocks: LockstepClocks, samples: int) -> None:
+    """Advance every chain by `samples`, in place, by Algorithm 7."""
+    lockstep_pns(chains, clocks, samples, chains.settings.block, False)
 
 
-@inlined(**LEAN)
-def _flush(group: _Group) -> None:
-    for at in range(0, group.recent.size, WIDTH):
-        recent = convert(load(group.recent, at, WIDTH), np.float64)
-        store(group.sums, at, load(group.sums, at, WIDTH) + recent)
-        store(group.recent, at, splat(np.float32(0), WIDTH))
-
-
-@inlined(**LEAN)
-def _add(group: _Group, step: int, x: Any, y: Any, excess: Any, weight: Any) -> None:
-    if len(group.recent):
-        xx, yy, one = x * x, y * y, splat(np.float32(1), WIDTH)
-        signs = where(x > 0.0, one, 0.0), where(y > 0.0, one, 0.0)
-        values = x, y, xx, yy, xx * xx, yy * yy, signs[0], signs[1], excess * excess
-        for moment in range(MOMENTS):
-            at = moment * WIDTH
-            store(group.recent, at, fma(values[moment], weight, load(group.recent, at, WIDTH)))
-        if step % _FLUSH == 0:
-            _flush(group)
-
-
-@inlined(**LEAN)
-def _count(group: _Group, row: int, events: Any) -> None:
-    count = load(group.counts, row * WIDTH, WIDTH)
-    store(group.counts, row * WIDTH, where(events, count + 1, count))
-
-
-@inlined(**LEAN)
-def _finish(group: _Group, x: Any, y: Any, stream: Any) -> None:
-    _flush(group)
-    store(group.points, 0, x)
-    store(group.points, WIDTH, y)
-    store_stream(group.stream, stream)
-
-
-@kernel(**LEAN)
-def _propose(ring: Ring, group: _Group, samples: int) -> None:
-    x, y = load(group.points, 0, WIDTH), load(group.points, WIDTH, WIDTH)
-    excess, stream = _excess(ring, x, y), load_stream(group.stream)
+@kernel(**NO_ALLOCATION)
+def donut_metropolis(chains: DonutChains, clocks: LockstepClocks, samples: int) -> None:
+    """Advance every chain by `samples`, in place, by Algorithm 1 with standard normal steps."""
+    states = chains.load_states()
+    stream = load_stream(clocks.rng_state)
     for step in range(samples):
-        _add(group, step, x, y, excess, 1.0)
+        chains.observe(states, splat(np.int32(1), VECTOR_WIDTH), step)
         dx, dy, _, stream = _normal_pair(stream)
-        draw, stream = next_uniform(stream)
-        other = _excess(ring, x + dx, y + dy)
-        moves = draw < _rate(ring, excess, other)
-        x, y, excess = where(moves, x + dx, x), where(moves, y + dy, y), where(moves, other, excess)
-        _count(group, 1, moves)
-    store(group.counts, 0, load(group.counts, 0, WIDTH) + samples)
-    _finish(group, x, y, stream)
+        u, stream = next_uniform(stream)
+        proposed = chains._states_at(states[0] + dx, states[1] + dy)
+        accepted = u < chains._acceptance(states, proposed)
+        states = (
+            where(accepted, proposed[0], states[0]),
+            where(accepted, proposed[1], states[1]),
+            where(accepted, proposed[2], states[2]),
+        )
+        count_events(clocks, JUMPS, accepted)
+    store_row(clocks.counters, STEPS, load_row(clocks.counters, STEPS) + samples)
+    chains.store_states(states)
+    store_stream(clocks.rng_state, stream)
 
 
-@inlined(**LEAN)
-def _renew(ring: Ring, group: _Group, due: Any, stream: Any) -> Any:
-    """New offsets for the chains that are due, each made by all the lanes together."""
-    row, pending = group.fresh.shape[1], bitmask(due)
-    while pending:
-        chain, mass = np.uint64(lowest_bit(pending)), 0.0
-        pending &= pending - np.uint64(1)
-        for first in range(0, ring.pairs, WIDTH):
-            dx, dy, half_square, stream = _normal_pair(stream)
-            weight = metropolis_rate(half_square * (-LOG2_E if ring.gaussian else 0.0))
-            mass += total(where(load(PLACES, 0, WIDTH) + first < ring.pairs, weight, 0.0))
-            store(group.fresh, first, dx)
-            store(group.fresh, row + first, dy)
-            store(group.fresh, 2 * row + first, weight)
-        for pair in range(np.uint64(ring.pairs)):
-            group.offsets[0, pair, chain] = group.fresh[0, pair]
-            group.offsets[1, pair, chain] = group.fresh[1, pair]
-            group.offsets[2, pair, chain] = group.fresh[2, pair] * np.float32(0.5 / mass)
-    return stream
-
-
-@inlined(**LEAN)
-def _sum_rates(ring: Ring, group: _Group, x: Any, y: Any, excess: Any) -> Any:
-    passed, row = splat(np.float32(0), WIDTH), ring.pairs * WIDTH
-    for at in range(0, row, WIDTH):
-        dx, dy = load(group.offsets, at, WIDTH), load(group.offsets, row + at, WIDTH)
-        weight = load(group.offsets, 2 * row + at, WIDTH)
-        passed = fma(weight, _rate(ring, excess, _excess(ring, x + dx, y + dy)), passed)
-        store(group.passed, 2 * at, passed)
-        passed = fma(weight, _rate(ring, excess, _excess(ring, x - dx, y - dy)), passed)
-        store(group.passed, 2 * at + WIDTH, passed)
-    return passed
-
-
-@kernel(**LEAN)
-def _jump(ring: Ring, group: _Group, samples: int) -> None:
-    x, y = load(group.points, 0, WIDTH), load(group.points, WIDTH, WIDTH)
-    left, stream = load(group.counts, 3 * WIDTH, WIDTH), load_stream(group.stream)
-    remaining, step = splat(np.int32(samples), WIDTH), 0
-    while bitmask(remaining > 0):
-        stream = _renew(ring, group, left == 0, stream)
-        left, excess = where(left == 0, ring.block, left), _excess(ring, x, y)
-        escape = _sum_rates(ring, group, x, y, excess)
-        draw, stream = next_uniform(stream)
-        held, moves = holding_times(escape, minimum(left, remaining), draw)
-        _add(group, step, x, y, excess, convert(held, np.float32))
-        draw, stream = next_uniform(stream)
-        chosen = count_passed(group.passed, 2 * ring.pairs - 1, draw * escape)
-        at = (chosen >> 1) * WIDTH + load(PLACES, 0, WIDTH)
-        sign = where(moves, 1.0 - convert(chosen & 1, np.float32) * 2.0, 0.0)
-        x = fma(gather(group.offsets, at), sign, x)
-        y = fma(gather(group.offsets, at + ring.pairs * WIDTH), sign, y)
-        remaining, left, step = remaining - held, left - held, step + 1
-        _count(group, 0, moves | (left == 0))
-        _count(group, 1, moves)
-        _count(group, 2, left == 0)
-    store(group.counts, 3 * WIDTH, left)
-    _finish(group, x, y, stream)
-
-
-def run_ring(
-    ring: Ring, stops: Any, runs: int, rng: np.random.Generator, summed: bool = True
-) -> tuple[NDArray[np.float64], Counts]:
-    """The moments' sums (stop, moment, run) and the counts (stop, run), starting on the ring."""
-    moments, padded = MOMENTS * summed, -(-runs // WIDTH) * WIDTH
-    reals = (2, WIDTH), (3, ring.pairs, WIDTH), (3, ring.pairs + WIDTH), (2 * ring.pairs, WIDTH)
-    points, *scratch = (aligned_zeros(shape, np.float32) for shape in (*reals, (moments, WIDTH)))
-    tail = np.zeros((moments, WIDTH)), lane_state(rng, WIDTH)
-    group = _Group(points, np.zeros((4, WIDTH), np.int32), *scratch, *tail)  # type: ignore[call-arg]
-    sums, counts = np.empty((len(stops), moments, padded)), np.empty((3, len(stops), padded))
-    for first in range(0, padded, WIDTH):
-        group.points[0], group.points[1] = math.sqrt(ring.mean), 0
-        group.counts[:] = group.sums[:] = 0
+def run_donut(
+    settings: DonutSettings, stops: Any, runs: int, rng: np.random.Generator, measure: bool = True
+) -> tuple[NDArray[np.float64], StepCounts]:
+    """Return the moments' sums (stop, moment, run) and the counts (stop, run), from (r, 0)."""
+    moments = MOMENTS if measure else 0
+    chains = DonutChains(
+        settings,
+        points=aligned_zeros((2, VECTOR_WIDTH), np.float32),
+        offsets=aligned_zeros((3, settings.pairs, VECTOR_WIDTH), np.float32),
+        new_offsets=aligned_zeros((3, settings.pairs + VECTOR_WIDTH), np.float32),
+        recent_sums=aligned_zeros((moments, VECTOR_WIDTH), np.float32),
+        sums=np.zeros((moments, VECTOR_WIDTH)),
+    )
+    clocks = lockstep_clocks(2 * settings.pairs, rng)
+    advance = donut_pns if settings.pairs else donut_metropolis
+    padded = -(-runs // VECTOR_WIDTH) * VECTOR_WIDTH
+    sums = np.empty((len(stops), moments, padded))
+    counts = np.empty((len(StepCounts._fields), len(stops), padded))
+    for first in range(0, padded, VECTOR_WIDTH):
+        chains.points[:] = [[math.sqrt(settings.mean)], [0]]
+        chains.sums[:] = 0
+        clocks.counters[:] = 0
         for stop, samples in enumerate(np.diff(stops, prepend=0).tolist()):
-            (_jump if ring.pairs else _propose)(ring, group, samples)
-            sums[stop, :, first : first + WIDTH] = group.sums
-            counts[:, stop, first : first + WIDTH] = group.counts[:3]
-    return sums[..., :runs], Counts(*counts[..., :runs])
+            advance(chains, clocks, samples)
+            sums[stop, :, first : first + VECTOR_WIDTH] = chains.sums
+            counts[:, stop, first : first + VECTOR_WIDTH] = clocks.counters[: SWITCHES + 1]
+    return sums[..., :runs], StepCounts(*counts[..., :runs])

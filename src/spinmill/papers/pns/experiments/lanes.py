@@ -9,10 +9,10 @@ import xarray as xr
 from spinmill.exact.solve import marginals
 from spinmill.model.generators import spin_glass
 from spinmill.papers.pns.experiments.costs import SWITCH_CYCLES, cycles
+from spinmill.pns.choices import random_spins
 from spinmill.pns.device import Device, speculative_cycles
-from spinmill.pns.method import Counts, Method, rules_of
-from spinmill.pns.optimisers import random_spins
-from spinmill.pns.runner import Walker
+from spinmill.pns.method import Method, StepCounts, chain_settings
+from spinmill.pns.runner import ChainRunner, model_chain
 from spinmill.pns.weights import sparse_weights
 from spinmill.simd.compiling import kernel
 
@@ -25,12 +25,12 @@ def _integrate(spins: Any, areas: Any, flips: Any, times: Any) -> None:
         spins[flips[jump]] = -spins[flips[jump]]
 
 
-def _follow(walker: Walker, stops: Any, truth: Any, speculating: Sequence[int]) -> Any:
+def _follow(runner: ChainRunner, stops: Any, truth: Any, speculating: Sequence[int]) -> Any:
     """Rows for the windows between stops: the error, the counts, and each speculative cost."""
-    spins, areas = walker.spins.copy(), np.zeros(len(truth), np.int64)
+    spins, areas = runner.chain.state[: len(truth)].copy(), np.zeros(len(truth), np.int64)
     rows, before, last, spent = [], areas.copy(), 0, np.zeros(len(speculating))
     for start, stop in zip([0, *stops], stops, strict=False):
-        for flips, times in walker.walk(stop - start):
+        for flips, times in runner.run(stop - start):
             _integrate(spins, areas, flips, times)
             if len(speculating) and len(times):
                 held, last = np.diff(times, prepend=last), times[-1]
@@ -38,7 +38,7 @@ def _follow(walker: Walker, stops: Any, truth: Any, speculating: Sequence[int]) 
         now = areas + spins.astype(np.int64) * stop
         error = np.abs((1 + (now - before) / (stop - start)) / 2 - truth).mean()
         unfinished = -(-(stop - last) // np.array(speculating))
-        rows.append([error, *walker.counts, *(spent + unfinished)])
+        rows.append([error, *runner.counts, *(spent + unfinished)])
         before = now
     return np.transpose(rows[1:])
 
@@ -63,8 +63,9 @@ def scaling(
     stops = [size << doubling for doubling in range(doublings + 2)]
 
     def follow(method: Method, speculating: Sequence[int] = ()) -> Any:
-        rules = rules_of(method, size)
-        walkers = (Walker(weights, rules, start, rng) for start in random_spins(rng, runs, size))
+        settings = chain_settings(method, size)
+        chains = (model_chain(weights, settings, x, rng) for x in random_spins(rng, runs, size))
+        walkers = (ChainRunner(chain, settings) for chain in chains)
         return np.stack([_follow(each, stops, truth, speculating) for each in walkers], axis=-1)
 
     chains = ["metropolis", "speculative", "rejection-free", *(f"pns-{k}" for k in block_sweeps)]
@@ -75,12 +76,12 @@ def scaling(
         errors[row, :3] = whole[0]
         costs[row, 0] = np.array(stops[1:])[:, None]
         costs[row, 1] = whole[4 + row].mean(axis=-1, keepdims=True)
-        costs[row, 2] = cycles(Counts(*whole[1:4]), size, size, width)
+        costs[row, 2] = cycles(StepCounts(*whole[1:4]), size, size, width)
         for column, sweeps in enumerate(block_sweeps if width < size else (), 3):
             errors[row, column], *counts = follow(
                 Method("pns", width, sweeps * width, "systematic")
             )
-            costs[row, column] = cycles(Counts(*counts), width, size)
+            costs[row, column] = cycles(StepCounts(*counts), width, size)
     return xr.Dataset(
         {
             "error": (("lanes", "chain", "point", "run"), errors),
