@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.timing import Row, Setting, interleaved
 from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import coupling_matrix
-from spinmill.pns.sampling import sample_rejection_free
+from spinmill.pns.options import RejectionFree
 
 TARGETS = {16: 2.5, 128: 8, 1024: 15}
 
@@ -39,8 +39,8 @@ def textbook(couplings, spins, jumps):
 def _jumps(model, samples):
     """The jumps of a whole call, set-up included."""
     rng = np.random.default_rng(0)
-    options = {"draws": 10, "chains": 1, "thin": samples // 10, "warmup": 0}
-    return sample_rejection_free(model, 1.0, rng, **options).details["jumps"]
+    method = RejectionFree(thin=samples // 10, warmup=0)
+    return method.sample(model, 1.0, draws=10, chains=1, rng=rng, threads=1).details["jumps"]
 
 
 def _dense(size: int, quick: bool) -> Row:

@@ -7,10 +7,13 @@ import numpy as np
 from scipy import stats
 
 from spinmill import Model
-from tests.oracles import SIGNIFICANCE, all_states, state_numbers
+from tests.oracles import all_states, state_numbers
 
 CUBE = Model(np.full(4, -1.0), vartype="BINARY")
 EDGES = [(0, 1), (1, 2), (0, 2)]
+
+# Of one comparison. A test makes up to a dozen, so a right sampler fails it about once in 10**6.
+SIGNIFICANCE = 1e-7
 
 
 def shares(chain, size):

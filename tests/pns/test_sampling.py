@@ -1,5 +1,7 @@
 """The three Markov chain methods as `spinmill.sample` offers them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -12,16 +14,16 @@ from tests import oracles
 from tests.pns.plain import agree
 
 METHODS = {
-    "metropolis": _methods.sample_metropolis,
-    "rejection-free": _methods.sample_rejection_free,
-    "pns": lambda *arguments, **options: _methods.sample_pns(*arguments, **{"lanes": 2} | options),
+    "metropolis": spinmill.Metropolis(),
+    "rejection-free": spinmill.RejectionFree(),
+    "pns": spinmill.PartialNeighborSearch(lanes=2),
 }
 each_method = pytest.mark.parametrize("method", METHODS)
 
 
-def draw(method, model, beta=1.0, seed=0, **options):
-    options = {"draws": 500, "chains": 24} | options
-    return METHODS[method](model, beta, np.random.default_rng(seed), **options)
+def draw(method, model, beta=1.0, seed=0, draws=500, chains=24, threads=1, **options):
+    rng = np.random.default_rng(seed)
+    return replace(METHODS[method], **options).sample(model, beta, draws, chains, rng, threads)
 
 
 @each_method

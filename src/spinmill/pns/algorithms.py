@@ -26,20 +26,19 @@ from spinmill.pns.dense_chain import DenseChain
 from spinmill.pns.graph import GraphChain
 from spinmill.pns.sparse_chain import SparseChain
 from spinmill.simd.compiling import inlined, kernel
-from spinmill.simd.methods import NO_ALLOCATION
 from spinmill.simd.streams import below
 
 AnyChain = GraphChain | SparseChain | DenseChain
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def metropolis_hastings(chain: AnyChain, log: ChainLog) -> None:
     """Algorithm 1, the Metropolis-Hastings algorithm."""
     while log.has_room():
         _propose_until_accepted(chain, log, log.samples_left())
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def rejection_free(chain: AnyChain, log: ChainLog) -> None:
     """Algorithm 2, Rejection-Free: the jump chain of Algorithm 1, with its multiplicity list."""
     chain.evaluate_neighbors()
@@ -48,7 +47,7 @@ def rejection_free(chain: AnyChain, log: ChainLog) -> None:
         log.clock.steps += jumped
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def basic_pns(chain: AnyChain, log: ChainLog) -> None:
     """Algorithm 3, Basic Partial Neighbor Search: a new partial neighbor set for every jump.
 
@@ -66,7 +65,7 @@ def basic_pns(chain: AnyChain, log: ChainLog) -> None:
         clock.switches += jumped
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def alternating_metropolis_hastings(
     chain: AnyChain, log: ChainLog, block: int, staggered: bool
 ) -> None:
@@ -80,7 +79,7 @@ def alternating_metropolis_hastings(
         clock.switches += clock.left_in_block == 0
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def alternating_rejection_free(chain: AnyChain, log: ChainLog, block: int, staggered: bool) -> None:
     """Algorithm 5, Rejection-Free with alternating chains: the jump chain of Algorithm 4.
 
@@ -122,7 +121,7 @@ def unbiased_pns_with_rejections(
     alternating_metropolis_hastings(chain, log, block, staggered)
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def _rejection_free_step(chain: AnyChain, log: ChainLog, limit: int) -> tuple[int, bool]:
     """The step that Algorithms 2, 3, 5 and 6 share. Return the multiplicity, and if it jumped.
 
@@ -136,7 +135,7 @@ def _rejection_free_step(chain: AnyChain, log: ChainLog, limit: int) -> tuple[in
     return multiplicity, jumped
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def _propose_until_accepted(chain: AnyChain, log: ChainLog, limit: int) -> int:
     """The steps that Algorithms 1, 4 and 11 share. Return their number, at most `limit`."""
     limit = min(limit, log.steps_left())
@@ -155,7 +154,7 @@ def _propose_until_accepted(chain: AnyChain, log: ChainLog, limit: int) -> int:
     return proposals
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def _start_block(chain: AnyChain, log: ChainLog, block: int, staggered: bool) -> None:
     """Switch to the next proposal distribution, and set L to L0.
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from spinmill.simd.compiling import inlined
 from spinmill.simd.elementary import log
-from spinmill.simd.methods import NO_ALLOCATION
 from spinmill.simd.selection import VECTOR_POSITIONS
 from spinmill.simd.streams import below, uniform
 from spinmill.simd.vectors import fma, lane, load, maximum, splat, where
@@ -27,7 +26,7 @@ def minus_log_complement(p: Any) -> Any:
     return where(p < _SERIES_LIMIT, series, 0.0 - log(maximum(1.0 - p, 1e-30)))
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def draw_multiplicity(
     escape_probability: float, limit: int, rng_state: NDArray[np.uint64]
 ) -> tuple[int, bool]:
@@ -49,7 +48,7 @@ def draw_multiplicity(
     return limit, False
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def metropolis_accepts(log_ratio: float, rng_state: NDArray[np.uint64]) -> bool:
     """Return True with probability min(1, exp(log_ratio))."""
     if log_ratio >= 0:
@@ -59,7 +58,7 @@ def metropolis_accepts(log_ratio: float, rng_state: NDArray[np.uint64]) -> bool:
     return u * (1 - log_ratio + 0.5 * log_ratio * log_ratio) < 1 and u < math.exp(log_ratio)
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def choose_by_sum(rates: Any, count: int, rng_state: NDArray[np.uint64]) -> int:
     """Choose one of the first `count` positions in proportion to its rate, by a cumulative sum."""
     total = 0.0
@@ -77,7 +76,7 @@ def choose_by_sum(rates: Any, count: int, rng_state: NDArray[np.uint64]) -> int:
     return chosen
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def choose_by_race(rates: Any, count: int, rng_state: NDArray[np.uint64]) -> int:
     """Appendix B: choose in proportion to the rates A_j, as the least of -log(R_j) / A_j.
 
@@ -93,7 +92,7 @@ def choose_by_race(rates: Any, count: int, rng_state: NDArray[np.uint64]) -> int
     return chosen
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def choose_proportionally(rates: Any, count: int, race: bool, rng_state: NDArray[np.uint64]) -> int:
     """Choose in proportion to the rates, in either way."""
     if race:
@@ -101,7 +100,7 @@ def choose_proportionally(rates: Any, count: int, race: bool, rng_state: NDArray
     return choose_by_sum(rates, count, rng_state)
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def shuffle_front(items: Any, among: int, count: int, rng_state: NDArray[np.uint64]) -> None:
     """Bring a uniform choice of `count` of the first `among` items to the front, in place."""
     for position in range(count):

@@ -18,7 +18,6 @@ from spinmill.simd.methods import compiled_methods
 from spinmill.simd.selection import (
     VECTOR_POSITIONS,
     VECTOR_WIDTH,
-    lowest_bit,
     prefetch,
     running_sum,
 )
@@ -33,6 +32,7 @@ from spinmill.simd.vectors import (
     splat,
     store,
     total,
+    trailing_zeros,
     where,
 )
 
@@ -131,7 +131,7 @@ class DenseChain(NamedTuple):
         while not beyond_target:
             target = uniform(self.rng_state) * lane(cumulative, VECTOR_WIDTH - 1)
             beyond_target = bitmask((cumulative > target) & (column_sums > 0.0))
-        column = lowest_bit(beyond_target)
+        column = trailing_zeros(beyond_target)
         if padded == VECTOR_WIDTH:
             return column
         while True:

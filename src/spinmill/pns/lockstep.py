@@ -16,9 +16,8 @@ from numpy.typing import NDArray
 from spinmill.pns.choices import minus_log_complement
 from spinmill.simd.compiling import inlined
 from spinmill.simd.elementary import exp2
-from spinmill.simd.methods import NO_ALLOCATION
 from spinmill.simd.selection import VECTOR_WIDTH
-from spinmill.simd.streams import lane_access, lane_state, next_lanes, uniform_lanes
+from spinmill.simd.streams import lane_access, lane_state, next_uniforms_below_one
 from spinmill.simd.vectors import (
     aligned_zeros,
     bitmask,
@@ -32,7 +31,6 @@ from spinmill.simd.vectors import (
 )
 
 MOST_LOCKSTEP_SAMPLES = 2**30  # they are counted in int32
-_LARGEST_UNIFORM = 1 - 2.0**-22  # multiplying by this lowers any float32
 _LOWEST_LOG2_RATE = -80.0  # times a uniform, it is still above the slow subnormal numbers
 
 # The rows of `LockstepClocks.counters`. The first three are the fields of `StepCounts`.
@@ -58,7 +56,7 @@ def lockstep_clocks(neighbors: int, rng: np.random.Generator) -> LockstepClocks:
     )
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def lockstep_pns(
     chains: Any, clocks: LockstepClocks, samples: int, block: int, basic: bool
 ) -> None:
@@ -85,12 +83,12 @@ def lockstep_pns(
         left_in_block = where(due, block, left_in_block)
 
         total, escape_probability = chains.accumulate_rates(states, clocks.cumulative_rates)
-        u, stream = next_uniform(stream)
+        u, stream = next_uniforms_below_one(stream)
         limit = minimum(left_in_block, samples_left)
         multiplicity, jumped = _multiplicities(escape_probability, limit, u)
         chains.observe(states, multiplicity, step)
 
-        u, stream = next_uniform(stream)
+        u, stream = next_uniforms_below_one(stream)
         chosen = _first_beyond(clocks.cumulative_rates, u * total)
         states = chains.after_jumps(states, chosen, jumped)
 
@@ -106,30 +104,23 @@ def lockstep_pns(
     store_stream(clocks.rng_state, stream)
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def load_row(array: NDArray[Any], row: int) -> Any:
     """Return one row of an array whose last axis is the chain, counting rows through all axes."""
     return load(array, row * VECTOR_WIDTH, VECTOR_WIDTH)
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def store_row(array: NDArray[Any], row: int, values: Any) -> None:
     """Overwrite the row that `load_row` would return."""
     store(array, row * VECTOR_WIDTH, values)
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def count_events(clocks: LockstepClocks, row: int, happened: Any) -> None:
     """Add 1 to a counter of the chains in which something happened."""
     count = load_row(clocks.counters, row)
     store_row(clocks.counters, row, where(happened, count + 1, count))
-
-
-@inlined
-def next_uniform(stream: Any) -> Any:
-    """Return float32 numbers strictly between 0 and 1, and the stream."""
-    bits, stream = next_lanes(stream)
-    return minimum(uniform_lanes(bits), _LARGEST_UNIFORM), stream
 
 
 @inlined
@@ -146,7 +137,7 @@ def _multiplicities(escape_probability: Any, limit: Any, u: Any) -> Any:
     return minimum(rejections + 1, limit), rejections < limit
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def _first_beyond(cumulative: NDArray[np.float32], target: Any) -> Any:
     """Return the first row whose cumulative sum exceeds `target`, which is below the last row."""
     first = splat(np.int32(0), VECTOR_WIDTH)

@@ -29,7 +29,6 @@ from spinmill.pns.qubo_chains import (
     state_histograms,
 )
 from spinmill.simd.compiling import inlined, kernel
-from spinmill.simd.methods import NO_ALLOCATION
 from spinmill.simd.selection import VECTOR_WIDTH
 from spinmill.simd.streams import next_lanes
 from spinmill.simd.vectors import aligned_zeros, splat, store, view
@@ -123,7 +122,7 @@ class LockstepRuns:
         return LockstepTrace(states[:, :runs], trace.distance[:, :runs], kept_counts)
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def _run_batch(
     optimiser: QuboChains,
     chains: QuboChains,
@@ -163,7 +162,7 @@ def _run_batch(
         _skip_a_set(chains, clocks)
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def _reset(chains: QuboChains, clocks: LockstepClocks) -> None:
     """Zero the counters, and make the first set the next one."""
     zero = splat(np.int32(0), VECTOR_WIDTH)
@@ -172,7 +171,7 @@ def _reset(chains: QuboChains, clocks: LockstepClocks) -> None:
     store_row(chains.current_sets, 0, zero + (len(chains.sets.masks) - 1))
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def _skip_a_set(chains: QuboChains, clocks: LockstepClocks) -> None:
     """Select the set that would follow a finished run, which advances the random stream."""
     due = load_row(clocks.counters, LEFT_IN_BLOCK) == 0

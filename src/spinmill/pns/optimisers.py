@@ -27,7 +27,7 @@ from spinmill.pns.sparse_chain import compute_fields, flip_spin
 from spinmill.pns.weights import SparseWeights, sparse_weights
 from spinmill.seeds import Seed, random_stream
 from spinmill.simd.compiling import inlined, kernel
-from spinmill.simd.methods import NO_ALLOCATION, compiled_methods
+from spinmill.simd.methods import compiled_methods
 from spinmill.simd.streams import below, scalar_state
 from spinmill.work import Work
 
@@ -46,7 +46,7 @@ class OptimiserRuns(NamedTuple):
     shortfall: NDArray[np.float64]
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def _copy(source: NDArray[np.int8], destination: NDArray[np.int8]) -> None:
     for variable in range(len(source)):
         destination[variable] = source[variable]
@@ -109,7 +109,7 @@ class _Optimiser(NamedTuple):
         self.runs.shortfall[run] = max(0.0, shortfall - log_ratio)
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def simulated_annealing(optimiser: _Optimiser, betas: NDArray[np.float64]) -> None:
     """Algorithm 8, Simulated Annealing: propose one neighbor, which may be rejected."""
     for run in range(len(optimiser.runs.spins)):
@@ -121,7 +121,7 @@ def simulated_annealing(optimiser: _Optimiser, betas: NDArray[np.float64]) -> No
         optimiser.store_run(run)
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def optimization_rejection_free(optimiser: _Optimiser, betas: NDArray[np.float64]) -> None:
     """Algorithm 9, Optimization Rejection-Free: always jump, to one of all the neighbors."""
     for run in range(len(optimiser.runs.spins)):
@@ -131,7 +131,7 @@ def optimization_rejection_free(optimiser: _Optimiser, betas: NDArray[np.float64
         optimiser.store_run(run)
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def optimization_pns(optimiser: _Optimiser, betas: NDArray[np.float64]) -> None:
     """Algorithm 10, Optimization PNS: always jump, within a new random partial neighbor set."""
     members = optimiser.members

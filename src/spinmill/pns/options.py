@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
-from spinmill.options import Count, MethodOptions, Positive, WholeNumber, keywords_of
+from spinmill.options import Count, MethodOptions, Positive, WholeNumber
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -15,7 +15,16 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Metropolis(MethodOptions):
+class DrawSpacing(MethodOptions):
+    """The options that the three methods share, and that each of them describes."""
+
+    thin: Count | None = None
+    warmup: WholeNumber | None = None
+    seconds: Positive | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metropolis(DrawSpacing):
     """Metropolis chains from uniform starts, each step proposing to flip a random variable.
 
     Parameters
@@ -42,23 +51,19 @@ class Metropolis(MethodOptions):
     label = "Metropolis"
     runs_by_default = True
 
-    thin: Count | None = None
-    warmup: WholeNumber | None = None
-    seconds: Positive | None = None
-
     def sample(
         self, model: Model, beta: float, draws: int, chains: int, rng: Generator, threads: int
     ) -> Draws:
-        from spinmill.pns import sampling
+        from spinmill.pns.method import Method
+        from spinmill.pns.sampling import sample_chains
 
-        options = keywords_of(self, "sample")
-        return sampling.sample_metropolis(
-            model, beta, rng, draws=draws, chains=chains, threads=threads, **options
+        return sample_chains(
+            model, beta, Method(self.name), None, self, draws, chains, rng, threads
         )
 
 
 @dataclass(frozen=True, kw_only=True)
-class RejectionFree(MethodOptions):
+class RejectionFree(DrawSpacing):
     """The Metropolis chain, simulated from jump to jump, so that rejections cost nothing.
 
     Parameters
@@ -91,9 +96,6 @@ class RejectionFree(MethodOptions):
     label = "Rejection-free"
     runs_by_default = True
 
-    thin: Count | None = None
-    warmup: WholeNumber | None = None
-    seconds: Positive | None = None
     lanes: Count | None = None
     switch_cycles: WholeNumber = 0
     bits: Count | None = None
@@ -101,16 +103,18 @@ class RejectionFree(MethodOptions):
     def sample(
         self, model: Model, beta: float, draws: int, chains: int, rng: Generator, threads: int
     ) -> Draws:
-        from spinmill.pns import sampling
+        from spinmill.pns.device import Device
+        from spinmill.pns.method import Method
+        from spinmill.pns.sampling import sample_chains
 
-        options = keywords_of(self, "sample")
-        return sampling.sample_rejection_free(
-            model, beta, rng, draws=draws, chains=chains, threads=threads, **options
-        )
+        lanes = max(model.size, 1) if self.lanes is None else self.lanes
+        device = Device(lanes, self.switch_cycles, self.bits)
+        method = Method(self.name)
+        return sample_chains(model, beta, method, device, self, draws, chains, rng, threads)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PartialNeighborSearch(MethodOptions):
+class PartialNeighborSearch(DrawSpacing):
     """Unbiased partial neighbor search (Chen et al.): rejection-free within a set of variables.
 
     Parameters
@@ -147,21 +151,20 @@ class PartialNeighborSearch(MethodOptions):
     label = "Unbiased PNS"
     runs_by_default = True
 
-    thin: Count | None = None
-    warmup: WholeNumber | None = None
-    seconds: Positive | None = None
     lanes: Count = 64
     block: Count | None = None
-    sets: str = "staggered"
+    sets: Literal["staggered", "systematic", "random"] = "staggered"
     switch_cycles: WholeNumber = 0
     bits: Count | None = None
 
     def sample(
         self, model: Model, beta: float, draws: int, chains: int, rng: Generator, threads: int
     ) -> Draws:
-        from spinmill.pns import sampling
+        from spinmill.pns.device import Device
+        from spinmill.pns.method import Method
+        from spinmill.pns.sampling import sample_chains
 
-        options = keywords_of(self, "sample")
-        return sampling.sample_pns(
-            model, beta, rng, draws=draws, chains=chains, threads=threads, **options
-        )
+        device = Device(self.lanes, self.switch_cycles, self.bits)
+        block = 4 * device.lanes if self.block is None else self.block
+        method = Method(self.name, device.lanes, block, self.sets)
+        return sample_chains(model, beta, method, device, self, draws, chains, rng, threads)

@@ -22,7 +22,6 @@ from spinmill.pns.lockstep import (
     load_row,
     load_stream,
     lockstep_pns,
-    next_uniform,
     store_row,
     store_stream,
 )
@@ -30,9 +29,18 @@ from spinmill.pns.method import ChainSettings
 from spinmill.simd.blocks import lookup
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.elementary import LOG2_E
-from spinmill.simd.methods import NO_ALLOCATION, compiled_methods
-from spinmill.simd.selection import VECTOR_WIDTH, lowest_bit
-from spinmill.simd.vectors import aligned_zeros, bitmask, convert, gather, splat, where
+from spinmill.simd.methods import compiled_methods
+from spinmill.simd.selection import VECTOR_WIDTH
+from spinmill.simd.streams import next_uniforms_below_one
+from spinmill.simd.vectors import (
+    aligned_zeros,
+    bitmask,
+    convert,
+    gather,
+    splat,
+    trailing_zeros,
+    where,
+)
 
 MOST_VARIABLES = VECTOR_WIDTH
 _NIBBLES = 4  # groups of four bits in a state, each of which has a vector of values
@@ -105,7 +113,7 @@ class StateHistograms(NamedTuple):
             store_row(self.scratch, 1, multiplicity)
             pending = bitmask(which)
             while pending:
-                chain = np.uint64(lowest_bit(pending))
+                chain = np.uint64(trailing_zeros(pending))
                 pending &= pending - np.uint64(1)
                 state = np.uint32(self.scratch[0, chain])
                 if self.samples[chain, state] == 0:
@@ -137,7 +145,7 @@ def state_histograms(chains: int, states: int) -> StateHistograms:
 
 @inlined
 def _uniform_integers(stream: Any, count: int) -> Any:
-    u, stream = next_uniform(stream)
+    u, stream = next_uniforms_below_one(stream)
     return convert(u * count, np.int32), stream
 
 
@@ -200,13 +208,13 @@ class QuboChains(NamedTuple):
         return where(jumped, states ^ (splat(np.int32(1), VECTOR_WIDTH) << chosen), states)
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def qubo_pns(chains: QuboChains, clocks: LockstepClocks, samples: int) -> None:
     """Advance every chain by `samples`, in place, by Algorithm 2, 3, 6 or 10 as its sets say."""
     lockstep_pns(chains, clocks, samples, chains.sets.block, chains.sets.basic)
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def qubo_metropolis(chains: QuboChains, clocks: LockstepClocks, samples: int) -> None:
     """Advance every chain by `samples`, in place, by Algorithm 1."""
     tables = chains.tables
@@ -215,7 +223,7 @@ def qubo_metropolis(chains: QuboChains, clocks: LockstepClocks, samples: int) ->
     multiplicity = splat(np.int32(0), VECTOR_WIDTH)
     for _ in range(samples):
         variable, stream = _uniform_integers(stream, tables.size)
-        u, stream = next_uniform(stream)
+        u, stream = next_uniforms_below_one(stream)
         # Two partial sums take turns, so that an addition need not wait for the one before.
         even = lookup(load_row(tables.linear, 0), variable)
         odd = splat(np.float32(0), VECTOR_WIDTH)

@@ -12,6 +12,7 @@ from spinmill.pns.choices import random_spins
 from spinmill.pns.device import Device, count_cycles
 from spinmill.pns.method import MOST_SAMPLES, Method, StepCounts, chain_settings
 from spinmill.pns.optimisers import run_optimiser
+from spinmill.pns.options import DrawSpacing
 from spinmill.pns.runner import ChainRunner, model_chain
 from spinmill.pns.weights import fastest_weights, sparse_weights
 from spinmill.results import Details, Draws
@@ -24,89 +25,24 @@ _SMALL_CORRELATION = 0.15  # between successive draws; their ESS is then 3/4 of 
 _FEWEST_WARMUP_SWEEPS = 100
 
 
-def sample_metropolis(
+def sample_chains(
     model: Model,
     beta: float,
-    rng: np.random.Generator,
-    *,
+    method: Method,
+    device: Device | None,
+    spacing: DrawSpacing,
     draws: int,
     chains: int,
-    threads: int | None = 1,
-    thin: int | None = None,
-    warmup: int | None = None,
-    seconds: float | None = None,
-) -> Draws:
-    """Metropolis chains from uniform starts, each step proposing to flip a random variable.
-
-    Parameters
-    ----------
-    thin
-        Steps between draws; each gap is one longer with probability 1/2, so that no target makes
-        the draws periodic. By default it doubles from one sweep until pilot draws are nearly
-        uncorrelated, or the budget is reached.
-    warmup
-        Steps before the first draw. By default a quarter of those that follow, and at least 100
-        sweeps. The pilot comes on top.
-    seconds
-        The budget for choosing `thin`, by default counted work worth about 5 seconds.
-    """
-    group = _IndependentChains(model, beta, Method("metropolis"), None, chains, threads, rng)
-    return group.sample(draws, thin, warmup, seconds)
-
-
-def sample_rejection_free(
-    model: Model,
-    beta: float,
     rng: np.random.Generator,
-    *,
-    draws: int,
-    chains: int,
-    threads: int | None = 1,
-    thin: int | None = None,
-    warmup: int | None = None,
-    seconds: float | None = None,
-    lanes: int | None = None,
-    switch_cycles: int = 0,
-    bits: int | None = None,
+    threads: int | None,
 ) -> Draws:
-    """The Metropolis chain, simulated from move to move, so that rejections cost nothing.
+    """Run independent chains from uniform starts, and return spaced draws from each.
 
-    `thin`, `warmup` and `seconds` are as for `sample_metropolis`, and count the Metropolis chain's
-    steps. `lanes`, `switch_cycles` and `bits` describe the `Device` whose cycles are reported. By
-    default it has a lane for each variable; with fewer, each step is tiled.
+    Each gap between draws is one sample longer with probability 1/2, so that no target makes the
+    draws periodic. With a device, the chains run on its weights, and its cycles are reported.
     """
-    device = Device(max(model.size, 1) if lanes is None else lanes, switch_cycles, bits)
-    group = _IndependentChains(model, beta, Method("rejection-free"), device, chains, threads, rng)
-    return group.sample(draws, thin, warmup, seconds)
-
-
-def sample_pns(
-    model: Model,
-    beta: float,
-    rng: np.random.Generator,
-    *,
-    draws: int,
-    chains: int,
-    threads: int | None = 1,
-    thin: int | None = None,
-    warmup: int | None = None,
-    seconds: float | None = None,
-    lanes: int = 64,
-    block: int | None = None,
-    sets: str = "staggered",
-    switch_cycles: int = 0,
-    bits: int | None = None,
-) -> Draws:
-    """Unbiased partial neighbor search: rejection-free among `lanes` variables at a time.
-
-    `thin`, `warmup` and `seconds` are as for `sample_metropolis`. `block` is the number of steps
-    with one set, by default four for each lane, and `sets` is as for `Method`. `lanes`,
-    `switch_cycles` and `bits` describe the `Device` whose cycles are reported.
-    """
-    device = Device(lanes, switch_cycles, bits)
-    method = Method("pns", device.lanes, 4 * device.lanes if block is None else block, sets)
     group = _IndependentChains(model, beta, method, device, chains, threads, rng)
-    return group.sample(draws, thin, warmup, seconds)
+    return group.sample(draws, spacing.thin, spacing.warmup, spacing.seconds)
 
 
 def opt_pns_heuristic(

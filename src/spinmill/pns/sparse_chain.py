@@ -16,11 +16,11 @@ from spinmill.pns.method import ChainSettings
 from spinmill.pns.variable_sets import VariableSets, variable_sets
 from spinmill.pns.weights import SparseWeights
 from spinmill.simd.compiling import inlined, kernel
-from spinmill.simd.methods import NO_ALLOCATION, compiled_methods
+from spinmill.simd.methods import compiled_methods
 from spinmill.simd.streams import uniform
 
 
-@inlined(**NO_ALLOCATION)
+@inlined(allocates=False)
 def flip_spin(
     weights: SparseWeights, spins: NDArray[np.int8], fields: NDArray[np.float64], variable: int
 ) -> None:
@@ -33,7 +33,7 @@ def flip_spin(
         fields[np.uint32(weights.neighbors[entry])] += change * weights.couplings[entry]
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def compute_fields(
     weights: SparseWeights, spins: NDArray[np.int8], fields: NDArray[np.float64]
 ) -> None:

@@ -51,8 +51,13 @@ def inlined(
     """Compile a helper into each of the kernels that call it. The arguments are `kernel`'s."""
     if function is None:
         return partial(inlined, allocates=allocates, **options)
-    options = _numba_options(allocates, {"forceinline": True, "no_cpython_wrapper": True} | options)
+    options = inline_options(allocates, **options)
     return numba.extending.register_jitable(**options)(_named_by_closure(function))
+
+
+def inline_options(allocates: bool, **options: Any) -> dict[str, Any]:
+    """Return numba's options for a helper that is compiled into its callers."""
+    return _numba_options(allocates, {"forceinline": True, "no_cpython_wrapper": True} | options)
 
 
 def target_features() -> frozenset[str]:

@@ -13,20 +13,17 @@ from typing import Any, TypeVar
 from numba import types
 from numba.extending import overload_method
 
+from spinmill.simd.compiling import inline_options
+
 Class = TypeVar("Class", bound=type)
 
-# Compiled code that allocates nothing need not count references to its arrays. For a Markov chain,
-# whose steps are short and touch many arrays, counting them would double the cost of a step.
-NO_ALLOCATION = {"_nrt": False}
-
-_OPTIONS = {"forceinline": True, "error_model": "numpy", "no_cpython_wrapper": True} | NO_ALLOCATION
 _METHODS: dict[str, dict[type, Callable[..., Any]]] = {}  # by name, then by class
 
 
 def compiled_methods(cls: Class) -> Class:
     """Let kernels call the methods of a `NamedTuple` class.
 
-    The methods are inlined, must allocate nothing, and are not for Python to call. Methods of one
+    The methods are inlined, must create no array, and are not for Python to call. Methods of one
     name must have the same parameters in every class. A kernel's module must import the classes
     that it is used with, since the compile cache follows imports to notice edits.
     """
@@ -53,4 +50,6 @@ def _declare(name: str, example: Callable[..., Any]) -> None:
         return by_class.get(getattr(self, "instance_class", type(None)))
 
     # Fields are resolved on a subclass of BaseTuple, so another tuple's field of this name wins.
-    overload_method(types.BaseTuple, name, strict=False, jit_options=_OPTIONS)(choose)
+    overload_method(
+        types.BaseTuple, name, strict=False, jit_options=inline_options(allocates=False)
+    )(choose)

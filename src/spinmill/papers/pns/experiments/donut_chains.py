@@ -22,16 +22,15 @@ from spinmill.pns.lockstep import (
     load_stream,
     lockstep_clocks,
     lockstep_pns,
-    next_uniform,
     store_row,
     store_stream,
 )
 from spinmill.pns.method import StepCounts
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.elementary import LOG2_E, log
-from spinmill.simd.methods import NO_ALLOCATION, compiled_methods
-from spinmill.simd.selection import VECTOR_POSITIONS, VECTOR_WIDTH, lowest_bit, square_root
-from spinmill.simd.streams import next_lanes, uniform_lanes
+from spinmill.simd.methods import compiled_methods
+from spinmill.simd.selection import VECTOR_POSITIONS, VECTOR_WIDTH, square_root
+from spinmill.simd.streams import next_lanes, next_uniforms_below_one, uniform_lanes
 from spinmill.simd.vectors import (
     aligned_zeros,
     bitmask,
@@ -41,6 +40,7 @@ from spinmill.simd.vectors import (
     splat,
     store,
     total,
+    trailing_zeros,
     where,
 )
 
@@ -111,7 +111,7 @@ class DonutChains(NamedTuple):
         row_length = self.new_offsets.shape[1]
         pending = bitmask(due)
         while pending:
-            chain = np.uint64(lowest_bit(pending))
+            chain = np.uint64(trailing_zeros(pending))
             pending &= pending - np.uint64(1)
             total_weight = 0.0
             for first in range(0, pairs, VECTOR_WIDTH):
@@ -184,13 +184,13 @@ class DonutChains(NamedTuple):
             store_row(self.recent_sums, moment, splat(np.float32(0), VECTOR_WIDTH))
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def donut_pns(chains: DonutChains, clocks: LockstepClocks, samples: int) -> None:
     """Advance every chain by `samples`, in place, by Algorithm 7."""
     lockstep_pns(chains, clocks, samples, chains.settings.block, False)
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def donut_metropolis(chains: DonutChains, clocks: LockstepClocks, samples: int) -> None:
     """Advance every chain by `samples`, in place, by Algorithm 1 with standard normal steps."""
     states = chains.load_states()
@@ -198,7 +198,7 @@ def donut_metropolis(chains: DonutChains, clocks: LockstepClocks, samples: int) 
     for step in range(samples):
         chains.observe(states, splat(np.int32(1), VECTOR_WIDTH), step)
         dx, dy, _, stream = _normal_pair(stream)
-        u, stream = next_uniform(stream)
+        u, stream = next_uniforms_below_one(stream)
         proposed = chains._states_at(states[0] + dx, states[1] + dy)
         accepted = u < chains._acceptance(states, proposed)
         states = (

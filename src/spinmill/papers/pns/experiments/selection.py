@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 from spinmill.papers.pns.experiments.costs import seconds_of
 from spinmill.pns.choices import choose_proportionally
 from spinmill.simd.compiling import kernel
-from spinmill.simd.methods import NO_ALLOCATION
 from spinmill.simd.streams import scalar_state
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(allocates=False)
 def _choose(rates: NDArray[np.float64], race: bool, random: Any, chosen: Any) -> None:
     for row in range(len(rates)):
         chosen[row] = choose_proportionally(rates[row], rates.shape[1], race, random)
