@@ -22,7 +22,7 @@ from spinmill.pns.weights import (
 from spinmill.simd.compiling import kernel
 from spinmill.simd.streams import scalar_state
 from tests import oracles
-from tests.pns.plain import CUBE, agree, law_after, shares
+from tests.pns.plain import CUBE, SIGNIFICANCE, agree, law_after, shares
 
 RUNS = 24
 UNBIASED = [
@@ -71,8 +71,8 @@ def mean_shares(model, method, samples, **options):
 def test_draws_follow_the_target_and_not_one_slightly_colder(method, storage):
     model = oracles.random_model(5, seed=1, scale=0.4)
     draws = spaced(new_runner(model, method, storage, np.random.default_rng(0)), 8000, 151)
-    assert oracles.chi_square_p(draws, oracles.probabilities(model, 1)) > oracles.SIGNIFICANCE
-    assert oracles.chi_square_p(draws, oracles.probabilities(model, 1.15)) < oracles.SIGNIFICANCE
+    assert oracles.chi_square_p(draws, oracles.probabilities(model, 1)) > SIGNIFICANCE
+    assert oracles.chi_square_p(draws, oracles.probabilities(model, 1.15)) < SIGNIFICANCE
 
 
 @pytest.mark.parametrize("storage", STORAGE)
@@ -85,8 +85,8 @@ def test_the_law_at_a_fixed_time_is_that_of_the_alternating_chain_however_it_is_
         chain = ChainRunner(model_chain(weights, settings, np.ones(4, np.int8), rng), settings)
         ends.append(spins_of(finish(finish(chain, 2), 2)))
     exact, late = (law_after(model, np.eye(16)[15], time, 3, 3) for time in (4, 5))
-    assert oracles.chi_square_p(ends, exact) > oracles.SIGNIFICANCE
-    assert oracles.chi_square_p(ends, late) < oracles.SIGNIFICANCE
+    assert oracles.chi_square_p(ends, exact) > SIGNIFICANCE
+    assert oracles.chi_square_p(ends, late) < SIGNIFICANCE
 
 
 @pytest.mark.parametrize("storage", STORAGE)
@@ -112,7 +112,7 @@ def test_blocks_are_cut_in_original_time(block):
     assert np.abs(runs.mean(axis=0) - oracles.probabilities(CUBE, 1)).sum() / 2 < 0.01
 
 
-def test_holding_times_start_at_one_and_belong_to_the_state_that_is_left():
+def test_multiplicities_start_at_one_and_belong_to_the_state_that_is_left():
     chains = [run_chain(CUBE, 30_000, "rejection-free", seed=run) for run in range(RUNS)]
     exact = oracles.probabilities(CUBE, 1)
     assert agree([chain.jumps / 30_000 for chain in chains], 2 / (1 + np.e))
@@ -144,7 +144,7 @@ def test_extreme_escape_probabilities(escape):
 
 
 @pytest.mark.parametrize("escape", [0.999, 0.5, 0.032, 0.031, 1e-4, 1e-9, 1e-17])
-def test_holding_times_are_geometric(escape):
+def test_multiplicities_are_geometric(escape):
     held, _ = hold(escape, 2**62, scalar_state(np.random.default_rng(0)), 200_000)
     assert agree(held * escape, 1)
     assert agree(held <= (time := np.floor(1 / escape)), -np.expm1(time * np.log1p(-escape)))
@@ -161,7 +161,7 @@ def test_both_selections_are_proportional(race, scale):
     rates = np.array([0, 3, 0, 1, 0.01, 2, 0.5, 0])
     chosen = choose(rates * scale, race, scalar_state(np.random.default_rng(0)), 50_000)
     bits = (chosen[:, None] >> np.array([2, 1, 0])) & 1
-    assert oracles.chi_square_p(bits, rates / rates.sum()) > oracles.SIGNIFICANCE
+    assert oracles.chi_square_p(bits, rates / rates.sum()) > SIGNIFICANCE
 
 
 @pytest.mark.parametrize("selection", ["sum", "race"])
@@ -266,5 +266,5 @@ def test_refusals(call, cause):
 def test_every_state_of_sixteen_variables(name):
     model, rng = gaussian_qubo(16, 1, 0), np.random.default_rng(0)
     draws = spaced(new_runner(model, Method(name), "dense", rng), 100_000, 1501)
-    assert oracles.chi_square_p(draws, oracles.probabilities(model, 1)) > oracles.SIGNIFICANCE
-    assert oracles.chi_square_p(draws, oracles.probabilities(model, 1.03)) < oracles.SIGNIFICANCE
+    assert oracles.chi_square_p(draws, oracles.probabilities(model, 1)) > SIGNIFICANCE
+    assert oracles.chi_square_p(draws, oracles.probabilities(model, 1.03)) < SIGNIFICANCE

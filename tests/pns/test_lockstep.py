@@ -9,7 +9,7 @@ from spinmill.papers.pns.experiments.costs import method_named
 from spinmill.pns import Method, run_chain
 from spinmill.pns.lockstep_qubo import LockstepRuns, state_probabilities
 from tests import oracles
-from tests.pns.plain import CUBE, alike, law_after, shares
+from tests.pns.plain import CUBE, SIGNIFICANCE, alike, law_after, shares
 
 
 def bits(states, size):
@@ -37,8 +37,8 @@ def test_states_are_those_at_an_original_time_not_after_a_count_of_jumps(chain, 
     trace = LockstepRuns(model, method_named(chain)).run(stops, 100_001, np.random.default_rng(0))
     for ends, time in zip(trace.state, stops, strict=True):
         now, next_ = (law_after(model, np.full(32, 1 / 32), t, set_size, block) for t in (time, 13))
-        assert oracles.chi_square_p(bits(ends, 5), now) > oracles.SIGNIFICANCE
-        assert oracles.chi_square_p(bits(ends, 5), next_) < oracles.SIGNIFICANCE
+        assert oracles.chi_square_p(bits(ends, 5), now) > SIGNIFICANCE
+        assert oracles.chi_square_p(bits(ends, 5), next_) < SIGNIFICANCE
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_sixteen_variables_reach_their_target(chain):
         LockstepRuns(model, method_named(chain)).run([800], 10_000, np.random.default_rng(0)).state
     )
     p = oracles.chi_square_p(bits(ends[0], 16), oracles.probabilities(model, 1))
-    assert p > oracles.SIGNIFICANCE
+    assert p > SIGNIFICANCE
 
 
 @pytest.mark.parametrize("tally", ["window", "prefix"])

@@ -14,7 +14,7 @@ from spinmill.pns.lockstep_qubo import LockstepRuns
 from spinmill.pns.method import Method
 from spinmill.pns.sampling import opt_pns_heuristic
 from tests import oracles
-from tests.pns.plain import metropolis_matrix
+from tests.pns.plain import SIGNIFICANCE, metropolis_matrix
 
 MODEL = oracles.random_model(4, seed=2, vartype="BINARY")
 
@@ -40,20 +40,20 @@ def test_last_states_have_the_exact_law_under_a_schedule(method, selection):
         else:
             law = law @ forced_matrix(model, 4 if method == "opt-rf" else 2)
     ends = search(MODEL, betas, method, runs=30_000, selection=selection, seed=0).last_state
-    assert oracles.chi_square_p(ends, law) > oracles.SIGNIFICANCE
+    assert oracles.chi_square_p(ends, law) > SIGNIFICANCE
 
 
 def test_the_hybrid_hands_over_the_optimisers_last_state():
     law = np.full(16, 1 / 16) @ np.linalg.matrix_power(forced_matrix(MODEL, 2), 3)
     rng = np.random.default_rng(0)
     starts = [
-        run_chain(MODEL, 1, "metropolis", opt_steps=3, seed=rng).states[0] for _ in range(600)
+        run_chain(MODEL, 1, "metropolis", opt_steps=3, seed=rng).states[0] for _ in range(3000)
     ]
-    assert oracles.chi_square_p(starts, law) > oracles.SIGNIFICANCE
-    assert oracles.chi_square_p(starts, np.full(16, 1 / 16)) < oracles.SIGNIFICANCE
+    assert oracles.chi_square_p(starts, law) > SIGNIFICANCE
+    assert oracles.chi_square_p(starts, np.full(16, 1 / 16)) < SIGNIFICANCE
     ends = LockstepRuns(MODEL, Method("rejection-free")).run([1], 50_000, rng, opt_steps=3).state[0]
     bits, law = (ends[:, None] >> np.arange(4)) & 1, law @ metropolis_matrix(MODEL, range(4))
-    assert oracles.chi_square_p(bits, law) > oracles.SIGNIFICANCE
+    assert oracles.chi_square_p(bits, law) > SIGNIFICANCE
 
 
 @pytest.mark.parametrize("method", ["annealing", "opt-rf", "opt-pns"])

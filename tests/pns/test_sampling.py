@@ -11,7 +11,7 @@ from spinmill.errors import UnreliableWarning
 from spinmill.model.generators import spin_glass
 from spinmill.pns import sampling as _methods
 from tests import oracles
-from tests.pns.plain import agree
+from tests.pns.plain import SIGNIFICANCE, agree
 
 METHODS = {
     "metropolis": spinmill.Metropolis(),
@@ -43,7 +43,7 @@ def test_one_chain_on_a_flat_target_is_not_periodic(method, size, thin):
     states = draw(method, Model(np.zeros(size)), draws=4000, chains=1, thin=thin).state[0]
     parities = states.prod(axis=1)
     assert agree(parities[1:] * parities[:-1], 0)
-    assert oracles.chi_square_p(states[::8], np.full(2**size, 0.5**size)) > oracles.SIGNIFICANCE
+    assert oracles.chi_square_p(states[::8], np.full(2**size, 0.5**size)) > SIGNIFICANCE
 
 
 @each_method

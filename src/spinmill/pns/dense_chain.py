@@ -79,7 +79,9 @@ class DenseChain(NamedTuple):
         self._update_fields_and_rates(0, 0)
 
     def escape_probability(self) -> float:
-        return total(load(self.rates, len(self.fields), VECTOR_WIDTH)) / self.sets.size
+        column_sums = load(self.rates, len(self.fields), VECTOR_WIDTH)
+        # The reciprocal need not wait for the sum, as a division would.
+        return total(column_sums) * (1 / self.sets.size)
 
     def jump(self) -> int:
         variable = self._choose_variable()

@@ -103,11 +103,28 @@ def _shuffle_words(builder: Any, table: Any, indices: Any) -> Any:
     return builder.bitcast(shuffle(builder, low, high, in_turn), table.type)
 
 
+def _permute_halves(builder: Any, table: Any, indices: Any) -> Any:
+    """AVX2's lookup in 16 entries of 32 bits: permute each half, and let bit 3 choose."""
+    halves = split(builder, builder.bitcast(table, ir.VectorType(ir.FloatType(), 16)), 8)
+    parts = []
+    for part in split(builder, indices, 8):
+        low, high = (
+            call_llvm(builder, "llvm.x86.avx2.permps", half.type, [half, part]) for half in halves
+        )
+        in_high = builder.icmp_signed("<", builder.shl(part, part.type([28] * 8)), part.type(None))
+        parts.append(builder.select(in_high, high, low))
+    return builder.bitcast(
+        concatenate(builder, parts), ir.VectorType(table.type.element, indices.type.count)
+    )
+
+
 def _permute(builder: Any, kind: Vector, table: Any, indices: Any) -> Any:
     """The lookup by x86's permutes, or None where there is none for this table."""
     if kind == Vector(types.float32, 16) and "avx512f" in _FEATURES:
         name = "avx512.permvar.sf.512"
         lanes = 16
+    elif kind.lanes == 16 and kind.dtype.bitwidth == 32 and "avx2" in _FEATURES:
+        return _permute_halves(builder, table, indices)
     elif kind == Vector(types.float32, 8) and "avx2" in _FEATURES:
         name = "avx2.permps"
         lanes = 8

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,15 @@ from spinmill.api.datasets import draws_dataset
 from spinmill.errors import Error
 from spinmill.exact import solve
 from spinmill.model.model import Model
-from spinmill.pns.sampling import sample_metropolis, sample_pns, sample_rejection_free
+from spinmill.pns.options import Metropolis, PartialNeighborSearch, RejectionFree
 from spinmill.sss import methods as sss
+
+
+def _sample_by(
+    method: Any, model: Model, beta: float, rng: Any, draws: int, chains: int, **options: Any
+) -> Any:
+    return method(**options).sample(model, beta, draws, chains, rng, threads=1)
+
 
 _LOG_Z: dict[str, Callable[..., Any]] = {
     "population": population.log_z,
@@ -26,9 +34,9 @@ _LOG_Z: dict[str, Callable[..., Any]] = {
 _SAMPLE: dict[str, Callable[..., Any]] = {
     "population": population.sample,
     "sss": sss.sample,
-    "metropolis": sample_metropolis,
-    "rejection-free": sample_rejection_free,
-    "pns": sample_pns,
+    "metropolis": partial(_sample_by, Metropolis),
+    "rejection-free": partial(_sample_by, RejectionFree),
+    "pns": partial(_sample_by, PartialNeighborSearch),
 }
 _CHAINS = 4
 
