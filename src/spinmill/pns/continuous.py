@@ -15,7 +15,7 @@ from scipy import special
 
 from spinmill.errors import Error, UnreliableWarning, one_of, positive, whole_number
 from spinmill.seeds import Seed, random_stream
-from spinmill.stats.chains import LARGEST_R_HAT, SMALLEST_ESS
+from spinmill.stats.chains import LARGEST_R_HAT, SMALLEST_ESS, ess_and_r_hat
 from spinmill.work import Work
 
 if TYPE_CHECKING:
@@ -225,12 +225,8 @@ def _stay_then_jump(
 
 def _diagnosed(states: Reals, counts: dict[str, int]) -> "xr.Dataset":
     import xarray as xr
-    from arviz_stats.base import array_stats
 
-    axes = {"chain_axis": 0, "draw_axis": 1}
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ess = array_stats.ess(states, **axes)
-        r_hat = array_stats.rhat(states, **axes)
+    ess, r_hat = ess_and_r_hat(states)
     mixed = (r_hat <= LARGEST_R_HAT).all() and (ess >= SMALLEST_ESS).all()
     if not mixed:
         warnings.warn(

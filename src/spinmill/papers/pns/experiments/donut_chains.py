@@ -231,7 +231,8 @@ def run_donut(
     sums = np.empty((len(stops), moments, padded))
     counts = np.empty((len(StepCounts._fields), len(stops), padded))
     for first in range(0, padded, VECTOR_WIDTH):
-        chains.points[:] = [[math.sqrt(settings.mean)], [0]]
+        chains.points[0] = math.sqrt(settings.mean)
+        chains.points[1] = 0
         chains.sums[:] = 0
         clocks.counters[:] = 0
         for stop, samples in enumerate(np.diff(stops, prepend=0).tolist()):
