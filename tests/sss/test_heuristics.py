@@ -11,7 +11,7 @@ from spinmill import Error, Model
 from spinmill.model.model import coupling_matrix
 from spinmill.sss import Sampler
 from spinmill.sss.heuristics import BUILT_IN, resolve
-from spinmill.sss.search import local_search, perturb_and_map
+from spinmill.sss.heuristics.optimisers import local_search, perturb_and_map
 from tests import oracles
 from tests.sss.helpers import SMALL, biased_coins, next_probabilities
 

@@ -12,7 +12,7 @@ from spinmill.annealing.cooling import default_betas
 from spinmill.errors import Error, whole_number
 from spinmill.exact.solve import draw_states
 from spinmill.model.model import Model, from_spins
-from spinmill.sss.external import (
+from spinmill.sss.heuristics.external import (
     check_call,
     folded_population,
     from_dimod,
@@ -20,7 +20,7 @@ from spinmill.sss.external import (
     is_dimod_sampler,
     parameters_of,
 )
-from spinmill.sss.search import local_search, perturb_and_map
+from spinmill.sss.heuristics.optimisers import local_search, perturb_and_map
 
 Spins = NDArray[np.int8]
 _THREADED_UPDATES = 1 << 22  # below this, starting threads costs more than it saves
