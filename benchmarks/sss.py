@@ -8,9 +8,12 @@ from benchmarks.timing import Row, Setting, interleaved
 from spinmill import Model, anneal
 from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 from spinmill.sss import Sampler
-from spinmill.sss.tree import ROOT, Tree
+from spinmill.sss.tree import ROOT, SubcubeTree
 
-BETA, POPULATION, SWEEPS, COMPARED_SWEEPS = 1.6, 2000, 300, 10
+BETA = 1.6
+POPULATION = 2000
+SWEEPS = 300
+COMPARED_SWEEPS = 10
 
 
 def rows(setting: Setting) -> Iterator[Row]:
@@ -19,17 +22,20 @@ def rows(setting: Setting) -> Iterator[Row]:
 
 
 def _growth(name: str, model: Model, target: float | None, quick: bool) -> Row:
-    """Growth covers the KL rule, the Rao-Blackwellised estimates and grafting onto a tree."""
-    betas, trees = np.linspace(0.1, BETA, 20 if quick else SWEEPS), 2 if quick else 100
+    """Growth covers the KL rule, the Rao-Blackwellised estimates and attaching it to a tree."""
+    betas = np.linspace(0.1, BETA, 20 if quick else SWEEPS)
+    trees = 2 if quick else 100
     population = anneal(model, betas, replicas=POPULATION, seed=0, threads=1).state.values
     process = Sampler(model, BETA, seed=0)._process
-    clamp, variables = np.zeros(model.size, np.int8), np.arange(model.size)
+    clamp = np.zeros(model.size, np.int8)
+    variables = np.arange(model.size)
 
     def grow() -> float:
         sizes = []
         for _ in range(trees):
-            tree = Tree(process.settings.max_nodes)
-            tree.graft(ROOT, *process.grown(population, clamp, variables, tree.room(0)))
+            tree = SubcubeTree(process.parameters.max_nodes)
+            subtree = process.estimated_subtree(population, clamp, variables, tree.max_splits(0))
+            tree.attach(ROOT, subtree)
             sizes.append(tree.size)
         return float(np.mean(sizes))
 
@@ -39,7 +45,8 @@ def _growth(name: str, model: Model, target: float | None, quick: bool) -> Row:
         "annealing": lambda: anneal(model, betas, replicas=POPULATION, seed=0, threads=1),
     }
     timings = interleaved(rivals, 1 if quick else 5)
-    growth, sweep = timings["growth"].seconds / trees, timings["annealing"].seconds / len(betas)
+    growth = timings["growth"].seconds / trees
+    sweep = timings["annealing"].seconds / len(betas)
     return Row(
         f"Growing an SSS subtree from {POPULATION} states, {name}",
         f"{COMPARED_SWEEPS} annealing sweeps of those states",

@@ -23,7 +23,12 @@ def biased_coins(model, count, rng, chance=0.8):
 def snapshot(sampler):
     """A copy of a sampler's process. Its populations depend only on the path that it takes."""
     process = sampler._process
-    shared = [process.model, process._graph, *(part for _, part in process.region.walk())]
+    shared = [
+        process.model,
+        process._spin_model,
+        process.heuristic,
+        *(part for _, part in process.region.walk()),
+    ]
     return copy.deepcopy(process, {id(each): each for each in shared})
 
 
@@ -46,9 +51,9 @@ def check_structure(tree):
         reached += [(child, assigned | {variable}), (child + 1, assigned | {variable})]
         if (nodes["child"][child : child + 2] == LEAF).all():
             subleaves.add(number)
-    assert len({number for number, _ in reached}) == len(reached) == tree.size <= tree.cap
-    assert len(nodes) <= tree.cap
-    assert sorted(tree.queue) == sorted(subleaves)
-    assert (nodes["place"][tree.queue] == np.arange(len(tree.queue))).all()
-    masses = nodes["log_mass"][tree.queue]
+    assert len({number for number, _ in reached}) == len(reached) == tree.size <= tree.max_nodes
+    assert len(nodes) <= tree.max_nodes
+    assert sorted(tree.retraction_queue) == sorted(subleaves)
+    assert (nodes["place"][tree.retraction_queue] == np.arange(len(tree.retraction_queue))).all()
+    masses = nodes["log_q"][tree.retraction_queue]
     assert (masses[1:] >= masses[(np.arange(1, len(masses)) - 1) // 2]).all()

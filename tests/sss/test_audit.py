@@ -59,8 +59,8 @@ def test_probabilities_are_positive_and_sum_to_one(options):
 
 def test_audit_after_hundreds_of_retractions():
     sampler = warmed(draws=150, max_nodes=13, update_every=3)
-    (tree,) = sampler._process.forest.trees.values()
-    assert tree.retracted > 200
+    (tree,) = sampler._process.trees.trees.values()
+    assert tree.retractions > 200
     audit(sampler)
 
 
@@ -87,7 +87,7 @@ def coin_log_probability(sampler, spins):
         for _ in range(40):
             coins = rigged.copy()
             coins[variable] = (low + high) / 2
-            rises = grown.toss(coins, spins).spins[variable] > 0
+            rises = grown.state_chosen_by(coins, spins).spins[variable] > 0
             low, high = (coins[variable], high) if rises else (low, coins[variable])
         total += np.log(low if spins[variable] > 0 else 1 - low)
     return total
@@ -118,7 +118,7 @@ def test_the_audit_catches_a_missing_pseudocount():
 
 
 def test_the_audit_catches_log_q_read_back_after_the_draw_is_counted(monkeypatch):
-    honest = _process.descend
+    honest = _process.sample_children
 
     def counting_first(nodes, number, coins, clamp, logs, period):
         at = honest(nodes, number, coins, clamp.copy(), np.zeros(2), 0)
@@ -128,14 +128,16 @@ def test_the_audit_catches_log_q_read_back_after_the_draw_is_counted(monkeypatch
         return honest(nodes, number, coins, clamp, logs, period)
 
     sampler = warmed(estimator="robust")
-    monkeypatch.setattr(_process, "descend", counting_first)
+    monkeypatch.setattr(_process, "sample_children", counting_first)
     with pytest.raises(AssertionError):
         audit(sampler)
 
 
 def test_conditionals_are_normalised_whatever_the_pseudocounts(monkeypatch):
     """Algorithm 5's misprinted alpha, or a leftover one, cannot bias a sibling's ratio."""
-    monkeypatch.setattr(_process, "pseudocounts", lambda nodes, *_: 0.1 + (nodes["child"] == LEAF))
+    monkeypatch.setattr(
+        _process, "robust_bayes_estimator", lambda nodes, *_: 0.1 + (nodes["child"] == LEAF)
+    )
     audit(warmed(estimator="robust"))
 
 

@@ -10,7 +10,7 @@ import spinmill
 from spinmill import Error, Model
 from spinmill.model.model import coupling_matrix
 from spinmill.sss import Sampler
-from spinmill.sss.heuristics import BUILT_IN, resolve
+from spinmill.sss.heuristics import BUILT_IN, prepare_heuristic
 from spinmill.sss.heuristics.optimisers import local_search, perturb_and_map
 from tests import oracles
 from tests.sss.helpers import SMALL, biased_coins, next_probabilities
@@ -22,7 +22,7 @@ CLAMP = np.array([0, 1, 0, -1, 0], np.int8)
 
 
 def population(heuristic, count=20, beta=1.0, **options):
-    return resolve(MODEL, beta, heuristic, options).run(
+    return prepare_heuristic(MODEL, beta, heuristic, options).run(
         CLAMP, count, np.random.default_rng(0), None
     )
 
@@ -52,7 +52,7 @@ def test_populations_obey_the_clamp(heuristic):
     assert (found * CLAMP >= 0).all()
 
 
-def test_a_callable_gets_the_folded_model_beta_and_its_options():
+def test_a_callable_gets_the_free_model_beta_and_its_options():
     seen = {}
 
     def spy(model, count, rng, beta, flavour):

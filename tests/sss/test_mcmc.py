@@ -7,10 +7,9 @@ import pytest
 
 import spinmill
 from spinmill.model.model import to_spins
+from spinmill.sss import Sampler, mcmc
 from spinmill.sss.heuristics import Heuristic
-from spinmill.sss.mcmc import Chain
-from spinmill.sss.partition import undivided
-from spinmill.sss.process import Process, Settings
+from spinmill.sss.process import forcing_uniforms
 from tests import oracles
 
 MODEL = oracles.random_model(2, seed=4)
@@ -18,41 +17,51 @@ STATES = to_spins(oracles.all_states(MODEL))
 TARGET = oracles.probabilities(MODEL, 1.0)
 
 
-class Script:
-    """Stands in for a chain's generator: it forces a proposal, and notes the acceptance chance."""
+class Script(Heuristic):
+    """A heuristic whose randomness is a list of bits, and a stand-in for the chain's generator.
 
-    def __init__(self):
-        self.proposal, self.bits, self.acceptance = STATES[0], itertools.repeat(0), None
+    As the generator it forces a proposal, and notes the probability of accepting it.
+    """
+
+    name = "script"
+
+    def __init__(self, uses_start):
+        self.uses_start = uses_start
+        options = {"population": 3, "estimator": "robust", "branching": "single"}
+        self.process = Sampler(MODEL, 1.0, seed=0, heuristic=self, **options)._process
+
+    def run(self, clamp, count, rng, start):
+        """Two copies of the start, and one of two other states by a fair bit."""
+        start = start if self.uses_start and start is not None else STATES[1]
+        members = np.array([start, start, -start if next(self.bits) else STATES[0]])
+        return np.where(clamp != 0, clamp, members)
 
     def random(self, size=None):
-        return self if size is None else np.where(self.proposal > 0, -1.0, 2.0)
+        return self if size is None else forcing_uniforms(self.proposal)
 
     def __lt__(self, chance):
         self.acceptance = chance
         return True
 
-    def population(self, clamp, count, rng, start):
-        """Two copies of the start, and one of two other states by a fair bit."""
-        start = STATES[1] if start is None else start
-        members = np.array([start, start, -start if next(self.bits) else STATES[0]])
-        return np.where(clamp != 0, clamp, members)
+    def move(self, x, bits_before, y, bits):
+        """The probabilities of proposing state y at state x and of accepting it, given the bits."""
+        self.proposal = STATES[x]
+        self.bits = iter(bits_before)
+        current = mcmc.propose(self.process, None, self)
+        self.proposal = STATES[y]
+        self.bits = iter(bits)
+        step = mcmc.scp_mcmc_step(self.process, current, self)
+        return np.exp(step.state.log_q), self.acceptance
 
 
-def transition_matrix(process_type=Process):
-    script, matrix = Script(), np.zeros((len(STATES),) * 2)
-    heuristic = Heuristic("script", script.population, True, 0)
-    settings = Settings(population=3, estimator="robust", branching="single")
-    rng = np.random.default_rng(0)
-    process = process_type(MODEL, 1.0, heuristic, settings, undivided(MODEL), rng)
+def transition_matrix():
+    script = Script(uses_start=True)
+    matrix = np.zeros((len(STATES),) * 2)
     patterns = list(itertools.product((0, 1), repeat=2 * MODEL.size))
     for x, y, bits in itertools.product(range(len(STATES)), range(len(STATES)), patterns):
-        script.proposal, script.bits = STATES[x], itertools.repeat(0)
-        chain = Chain(process, script)
-        script.proposal, script.bits = STATES[y], iter(bits)
-        chain.step()
-        proposed = np.exp(chain._here.log_q) / len(patterns)
-        matrix[x, y] += proposed * script.acceptance
-        matrix[x, x] += proposed * (1 - script.acceptance)
+        proposed, accepted = script.move(x, itertools.repeat(0), y, bits)
+        matrix[x, y] += proposed * accepted / len(patterns)
+        matrix[x, x] += proposed * (1 - accepted) / len(patterns)
     return matrix
 
 
@@ -68,29 +77,23 @@ def test_detailed_balance_is_exact():
     assert imbalance(matrix) < 1e-15
 
 
-def test_reverse_populations_started_from_the_old_state_break_it():
-    class Misprinted(Process):
-        def score(self, spins):
-            self.restart(spins)
-            return super().score(spins)
+def test_reverse_populations_started_from_the_old_state_break_it(monkeypatch):
+    def misprinted(process, current, proposal):
+        process.restart(current.spins)
+        return process.score(current.spins).log_q
 
-    assert imbalance(transition_matrix(Misprinted)) > 1e-3
+    monkeypatch.setattr(mcmc, "reverse_log_q", misprinted)
+    assert imbalance(transition_matrix()) > 1e-3
 
 
 def test_reusing_the_probability_on_arrival_is_exact_if_the_start_is_ignored():
     """The chain is then on a state together with the populations that proposed it."""
-    script, rng = Script(), np.random.default_rng(0)
-    heuristic = Heuristic("script", lambda *given: script.population(*given[:3], None), False, 0)
-    settings = Settings(population=3, estimator="robust", branching="single")
-    process = Process(MODEL, 1.0, heuristic, settings, undivided(MODEL), rng)
+    script = Script(uses_start=False)
     pairs = list(itertools.product(range(len(STATES)), itertools.product((0, 1), repeat=2)))
     flow = np.zeros((len(pairs),) * 2)
     for (i, (x, before)), (j, (y, after)) in itertools.product(enumerate(pairs), repeat=2):
-        script.proposal, script.bits = STATES[x], iter(before)
-        chain = Chain(process, script)
-        script.proposal, script.bits = STATES[y], iter(after)
-        chain.step()
-        flow[i, j] = TARGET[x] * np.exp(chain._here.log_q) * script.acceptance
+        proposed, accepted = script.move(x, before, y, after)
+        flow[i, j] = TARGET[x] * proposed * accepted
     assert flow.min() > 0
     np.testing.assert_allclose(flow, flow.T, rtol=1e-12)
 

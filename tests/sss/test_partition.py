@@ -67,12 +67,12 @@ def test_partitions_are_unbiased_and_exact_blocks_cut_the_variance():
 def test_all_the_trees_together_keep_to_the_cap():
     options = {"partition": True, "exact_width": None, "population": 64, "theta": 0.2}
     sampler = Sampler(spin_glass((7, 7), seed=1), 0.5, seed=0, max_nodes=150, **options)
-    forest = sampler._process.forest
+    cache = sampler._process.trees
     for _ in range(20):
         sampler.draw(1)
-        assert forest.size == sum(tree.size for tree in forest.trees.values()) <= 150
-        assert forest.kept in forest.trees
-    for tree in forest.trees.values():
+        assert cache.size == sum(tree.size for tree in cache.trees.values()) <= 150
+        assert cache.top_key in cache.trees
+    for tree in cache.trees.values():
         check_structure(tree)
 
 

@@ -1,74 +1,150 @@
-"""Growing a subtree from one population, as far as the KL rule allows (Algorithms 4 and 5).
+"""Growing a subtree from one population until its KL loss is too large: the loop of Algorithm 4.
 
-A subtree is a record array. Its root is node 0, the children of a node are `child` (spin -1) and
-`child + 1` (spin +1), and the node's members are `members[first : first + count]`.
+A subtree is an array of `SUBTREE_NODE`, built apart from the tree that it will join. Its root is
+node 0. The population's states are its *members*, and are never moved: an array `members` of their
+row numbers is reordered so that each node's are `members[first : first + count]`.
 """
 
 import heapq
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import digamma
 
 from spinmill.simd.compiling import inlined, kernel
-from spinmill.simd.streams import below
+from spinmill.sss.branching import choose_branch_variable, root_bit_sets
+from spinmill.sss.kl_loss import eval_kl_cost, tally_leaf
 
 LEAF = -1
-SPROUT = np.dtype([(name, np.int32) for name in ("child", "variable", "first", "count")])
-_ONE = np.uint64(1)
+SUBTREE_NODE = np.dtype(
+    [
+        ("child", np.int32),  # that of spin -1, with that of spin +1 after it; or LEAF
+        ("variable", np.int32),  # the branch variable, v in the paper
+        ("first", np.int32),
+        ("count", np.int32),  # the number of members, # in the paper
+    ]
+)
 
 
-class Rule(NamedTuple):
-    """How a subtree grows.
+class GrowthRule(NamedTuple):
+    """How far a subtree grows, and on which variables.
 
     Attributes
     ----------
     theta
         The limit on the worst-case posterior KL loss, in nats.
-    threshold
-        Only nodes with more members than this are split.
-    splits
-        The most splits that one population may pay for.
+    count_threshold
+        Only nodes with more members than this are split: #thresh in the paper.
+    max_splits
+        The most splits that the subtree may have.
     in_order
-        Whether to branch on the variables as listed. Otherwise each node picks at random among
-        those next to an assigned variable, or among all if there is none.
+        Whether to branch on the variables as listed, and not by `choose_branch_variable`.
     """
 
     theta: float
-    threshold: int
-    splits: int
+    count_threshold: int
+    max_splits: int
     in_order: bool
 
 
-def loss_table(population: int) -> NDArray[np.float64]:
-    """psi(c + 1) and ln(c), with 0 for ln(0), for the counts c up to `population` + 1."""
-    counts = np.arange(population + 2)
-    return np.stack([digamma(counts + 1), np.log(np.maximum(counts, 1))], axis=1)
-
-
 @kernel
-def worst_loss(leaves: Any, lowest: int, bulk: float, total: int, table: Any) -> float:
-    """Equations 13 and 15 in closed form, where `leaves[c]` leaves hold c members each.
+def grow_subtree(
+    population: Any, clamp: Any, variables: Any, graph: Any, rule: Any, table: Any, stream: Any
+) -> Any:
+    """Split the most populated leaf again and again: the while loop of extendTree (Algorithm 4).
 
-    `bulk` is the sum over the leaves of c (psi(c + 1) - ln c).
+    Unlike the paper, it makes the first split whatever its loss, so that a draw can always go on.
+    Its plain twin is `grow_subtree` in tests/sss/plain.py.
+
+    Parameters
+    ----------
+    population : int8 (members, variables of the model)
+        The heuristic's states, as spins.
+    clamp : int8 (variables of the model,)
+        The partial state at the subtree's root, with 0 for a free variable.
+    variables : int64
+        The free variables that the subtree may branch on.
+    graph : Adjacency
+    rule : GrowthRule
+    table : float64
+        From `digamma_table`.
+    stream : uint64 (4,)
+        A scalar random state. It advances, and is the only argument that changes.
+
+    Returns
+    -------
+    nodes : SUBTREE_NODE (2 splits + 1,)
+    members : uint32 (members,)
     """
-    smoothed = np.log(lowest + 1 / leaves[lowest])
-    bulk += leaves[lowest] * lowest * (table[lowest, 1] - smoothed)
-    # The worst prior puts its one pseudocount on a leaf of the lowest or second-lowest count.
-    worst = table[lowest, 0] - smoothed
-    for count in range(lowest + 1, total + 1):
-        excess = table[count, 0] - table[count, 1]
-        if leaves[count] or excess <= worst:
-            worst = max(worst, excess)
-            break
-    return (bulk + 1 + worst) / (total + 1) - table[total + 1, 0] + table[total + 1, 1]
+    total = len(population)
+    members = np.arange(total).astype(np.uint32)
+    nodes = np.empty(2 * rule.max_splits + 1, SUBTREE_NODE)
+    _make_leaf(nodes[0], 0, total)
+    # Siblings have the same depth and free variables, so these arrays have a row for each split:
+    # row s is for nodes 2 s - 1 and 2 s, and row 0 for the root.
+    rows = rule.max_splits + 1
+    depth = np.zeros(rows, np.int64)
+    free, adjacent = root_bit_sets(rows, variables, clamp, graph.starts, graph.neighbours)
+    # What `eval_kl_cost` needs to know of the leaves.
+    histogram = np.zeros(total + 1, np.int64)
+    count_sum = tally_leaf(histogram, total, 1, table)
+    lowest = total
+
+    splits = 0
+    expansion_queue = [_queue_entry(0, total)]
+    while expansion_queue and splits < rule.max_splits:
+        number = heapq.heappop(expansion_queue) & 0xFFFFFFFF  # deQueueBest
+        node = nodes[number]
+        row = (number + 1) // 2
+        child_row = splits + 1
+        if rule.in_order:
+            variable = variables[depth[row]]
+        else:
+            variable = choose_branch_variable(
+                free, adjacent, row, child_row, graph.starts, graph.neighbours, stream
+            )
+
+        first = np.int64(node.first)
+        count = np.int64(node.count)
+        down = split_members(population, members, first, count, variable)
+        up = count - down
+        count_sum += tally_leaf(histogram, down, 1, table) + tally_leaf(histogram, up, 1, table)
+        count_sum += tally_leaf(histogram, count, -1, table)
+        lowest = min(lowest, down, up)
+        if splits and eval_kl_cost(histogram, lowest, count_sum, total, table) > rule.theta:
+            break  # the branch is rejected, and the node stays a leaf
+
+        splits += 1  # branchTree
+        node.child = 2 * splits - 1
+        node.variable = variable
+        _make_leaf(nodes[node.child], first, down)
+        _make_leaf(nodes[node.child + 1], first + down, up)
+        depth[child_row] = depth[row] + 1
+        if depth[child_row] < len(variables):
+            for child in range(node.child, node.child + 2):
+                if nodes[child].count > rule.count_threshold:
+                    heapq.heappush(expansion_queue, _queue_entry(child, nodes[child].count))
+    return nodes[: 2 * splits + 1], members
+
+
+@inlined
+def _queue_entry(number: int, count: int) -> int:
+    """Return one integer that sorts by falling count, and holds the node in its low 32 bits."""
+    return (-np.int64(count) << 32) + number  # type: ignore[return-value]
+
+
+@inlined
+def _make_leaf(node: Any, first: int, count: int) -> None:
+    node.child = LEAF
+    node.variable = -1
+    node.first = first
+    node.count = count
 
 
 @kernel
-def divide(population: Any, members: Any, first: int, count: int, variable: int) -> int:
-    """Move a node's members whose variable is -1 to its front, and return their number."""
+def split_members(population: Any, members: Any, first: int, count: int, variable: int) -> int:
+    """Reorder `members[first : first + count]` so that those with spin -1 lead; count those."""
     front = first
+    # Always swapping costs less than a branch, which a random spin would mispredict.
     for at in range(first, first + count):
         member = members[at]
         members[at] = members[front]
@@ -77,129 +153,22 @@ def divide(population: Any, members: Any, first: int, count: int, variable: int)
     return front - first
 
 
-@inlined
-def _ones(word: Any) -> int:
-    """The number of set bits. LLVM turns this into one instruction where there is one."""
-    word -= (word >> _ONE) & np.uint64(0x5555555555555555)
-    pairs = np.uint64(0x3333333333333333)
-    word = (word & pairs) + ((word >> np.uint64(2)) & pairs)
-    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return int((word * np.uint64(0x0101010101010101)) >> np.uint64(56))
-
-
-@inlined
-def _pick(free: Any, near: Any, stream: Any) -> int:
-    """A uniform member of the bit set `free & near`, or of `free` if that is empty."""
-    adjacent = everywhere = 0
-    for word in range(len(free)):
-        adjacent += _ones(free[word] & near[word])
-        everywhere += _ones(free[word])
-    rank = below(stream, adjacent if adjacent else everywhere)
-    for word in range(len(free)):
-        bits = free[word] & near[word] if adjacent else free[word]
-        if rank < _ones(bits):
-            for _ in range(rank):
-                bits &= bits - _ONE
-            return 64 * word + _ones((bits - _ONE) & ~bits)
-        rank -= _ones(bits)
-    return -1
-
-
-@inlined
-def _include(bits: Any, variables: Any) -> None:
-    for variable in variables:
-        bits[variable >> 6] |= _ONE << np.uint64(variable & 63)
-
-
 @kernel
-def _choose(
-    free: Any, near: Any, above: int, here: int, starts: Any, neighbours: Any, stream: Any
-) -> int:
-    """Pick a branch variable from the bit sets of row `above`, and fill in row `here`."""
-    variable = _pick(free[above], near[above], stream)
-    for word in range(free.shape[1]):
-        free[here, word], near[here, word] = free[above, word], near[above, word]
-    free[here, variable >> 6] ^= _ONE << np.uint64(variable & 63)
-    _include(near[here], neighbours[starts[variable] : starts[variable + 1]])
-    return variable
+def recount_subtree(nodes: Any, population: Any) -> Any:
+    """Send a new population down a subtree of fixed shape (Appendix 9.3).
 
-
-@kernel
-def _bit_sets(rows: int, variables: Any, clamp: Any, starts: Any, neighbours: Any) -> Any:
-    """The variables left to branch on, and those next to an assigned one, at the root (row 0)."""
-    shape = (rows, (len(clamp) + 63) // 64)
-    free, near = np.empty(shape, np.uint64), np.empty(shape, np.uint64)
-    free[0] = near[0] = 0
-    _include(free[0], variables)
-    for variable in variables:
-        for other in neighbours[starts[variable] : starts[variable + 1]]:
-            if clamp[other]:
-                near[0, variable >> 6] |= _ONE << np.uint64(variable & 63)
-                break
-    return free, near
-
-
-@inlined
-def _recount(leaves: Any, count: int, change: int, table: Any) -> float:
-    """Add or remove a leaf, and return the change in the `bulk` of `worst_loss`."""
-    leaves[count] += change
-    return change * count * (table[count, 0] - table[count, 1])
-
-
-@inlined
-def _sprout(node: Any, first: int, count: int) -> None:
-    node.child, node.variable, node.first, node.count = LEAF, -1, first, count
-
-
-@kernel
-def grow(
-    population: Any, clamp: Any, variables: Any, graph: Any, rule: Any, table: Any, stream: Any
-) -> Any:
-    """The subtree over `variables` and its ordering of the members. The fullest leaf splits first.
-
-    The first split is made whatever its loss, so that a draw can always go on.
+    It overwrites each node's `first` and `count`, and returns `members`, as `grow_subtree` does.
     """
-    total = len(population)
-    nodes = np.empty(2 * rule.splits + 1, SPROUT)
-    depth = np.empty(rule.splits + 1, np.int64)
-    free, near = _bit_sets(rule.splits + 1, variables, clamp, graph.starts, graph.neighbours)
-    members = np.arange(total).astype(np.uint32)
-    leaves = np.zeros(total + 1, np.int64)
-    bulk, lowest, splits, depth[0] = _recount(leaves, total, 1, table), total, 0, 0
-    _sprout(nodes[0], 0, total)
-    frontier = [-total << 32]  # the count above the node's number: a heap of plain integers
-    while frontier and splits < rule.splits:
-        number = heapq.heappop(frontier) & 0xFFFFFFFF
-        node, above, here = nodes[number], (number + 1) // 2, splits + 1
-        if rule.in_order:
-            variable = variables[depth[above]]
-        else:
-            variable = _choose(free, near, above, here, graph.starts, graph.neighbours, stream)
-        first, count = np.int64(node.first), np.int64(node.count)
-        down = divide(population, members, first, count, variable)
-        bulk += _recount(leaves, down, 1, table) + _recount(leaves, count - down, 1, table)
-        bulk += _recount(leaves, count, -1, table)
-        lowest = min(lowest, down, count - down)
-        if splits and worst_loss(leaves, lowest, bulk, total, table) > rule.theta:
-            break
-        node.child, node.variable = 2 * here - 1, variable
-        splits, depth[here] = here, depth[above] + 1
-        for side, (start, size) in enumerate(((first, down), (first + down, count - down))):
-            _sprout(nodes[node.child + side], start, size)
-            if size > rule.threshold and depth[here] < len(variables):
-                heapq.heappush(frontier, (-size << 32) + node.child + side)
-    return nodes[: 2 * splits + 1], members
-
-
-@kernel
-def route(nodes: Any, population: Any) -> Any:
-    """Send a new population down a subtree: set its counts, and return the members' ordering."""
     members = np.arange(len(population)).astype(np.uint32)
-    nodes[0].first, nodes[0].count = 0, len(population)
+    nodes[0].first = 0
+    nodes[0].count = len(population)
     for node in nodes:
         if node.child != LEAF:
-            first, count = np.int64(node.first), np.int64(node.count)
-            down = divide(population, members, first, count, np.int64(node.variable))
-            low, high = nodes[node.child], nodes[node.child + 1]
-            low.first, low.count, high.first, high.count = first, down, first + down, count - down
+            first = np.int64(node.first)
+            count = np.int64(node.count)
+            down = split_members(population, members, first, count, np.int64(node.variable))
+            nodes[node.child].first = first
+            nodes[node.child].count = down
+            nodes[node.child + 1].first = first + down
+            nodes[node.child + 1].count = count - down
     return members

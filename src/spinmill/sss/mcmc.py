@@ -1,70 +1,100 @@
 """Markov chain Monte Carlo with the constraining process as its proposal (Algorithm 2)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.model.model import from_spins
 from spinmill.sss.heuristics import Spins
-from spinmill.sss.process import Process, Walk
+from spinmill.sss.process import ConstrainingProcess, ScoredState
 from spinmill.work import Work
 
 
-class Chain:
-    """A chain that leaves the Boltzmann distribution unchanged, whatever the heuristic.
+class ScpStep(NamedTuple):
+    """The chain's state after a step, whether that was a move, and the proposal's log weight."""
 
-    A step is Metropolis-Hastings on the state and both directions' populations together, in which
-    the heuristic's unknown densities cancel. That needs a new tree for every proposal.
+    state: ScoredState
+    accepted: bool
+    log_weight: float
+
+
+def scp_mcmc_step(
+    process: ConstrainingProcess, current: ScoredState, rng: np.random.Generator
+) -> ScpStep:
+    """Make one step of Markov chain Monte Carlo by SCP (Algorithm 2), from x = `current`.
+
+    The step is Metropolis-Hastings on the state and both directions' populations together, in which
+    the heuristic's unknown densities cancel (Proposition 2). That needs a new tree each time.
     """
+    # Draw the forward sample y, from populations that start at x.
+    proposal = propose(process, current.spins, rng)
+    log_q_reverse = reverse_log_q(process, current, proposal)
+    # The acceptance step.
+    energy = _energy(process, proposal)
+    energy_change = energy - _energy(process, current)
+    log_ratio = -process.beta * energy_change + log_q_reverse - proposal.log_q
+    accepted = rng.random() < math.exp(min(log_ratio, 0))
+    log_weight = -process.beta * energy - proposal.log_q
+    return ScpStep(proposal if accepted else current, accepted, log_weight)
 
-    def __init__(self, process: Process, rng: np.random.Generator) -> None:
-        self._process, self._rng = process, rng
-        self.accepted = 0
-        self._here = self._propose(None)
-        self._energy = self._energy_of(self.spins)
 
-    @property
-    def spins(self) -> Spins:
-        return self._here.spins
+def propose(
+    process: ConstrainingProcess, start: Spins | None, rng: np.random.Generator
+) -> ScoredState:
+    """Draw from a new tree whose populations start at `start`, or at None for a first state."""
+    process.restart(start)
+    return process.draw(rng)
 
-    def step(self) -> float:
-        """Propose and decide. Returns the proposal's log weight, as in importance sampling."""
-        there = self._propose(self.spins)
-        # A heuristic that ignores its start would score this state as it did on arrival; the
-        # populations of that time stay part of the chain's state, which halves the cost.
-        back = self._here.log_q
-        if self._process.heuristic.local:
-            self._process.restart(there.spins)
-            back = self._process.score(self.spins).log_q
-        energy = self._energy_of(there.spins)
-        log_ratio = -self._process.beta * (energy - self._energy) + back - there.log_q
-        if self._rng.random() < math.exp(min(log_ratio, 0)):
-            self._here, self._energy = there, energy
-            self.accepted += 1
-        return -self._process.beta * energy - there.log_q
 
-    def _propose(self, start: Spins | None) -> Walk:
-        self._process.restart(start)
-        return self._process.draw(self._rng)
+def reverse_log_q(
+    process: ConstrainingProcess, current: ScoredState, proposal: ScoredState
+) -> float:
+    """Return the log probability of proposing x from y: the reverse proposal of Algorithm 2."""
+    if not process.heuristic.uses_start:
+        # The populations that proposed x would serve from any y. They stay part of the chain's
+        # state, which halves the cost.
+        return current.log_q
+    # Every population starts at y. The paper misprints the first estimate as conditioned on x.
+    process.restart(proposal.spins)
+    return process.score(current.spins).log_q
 
-    def _energy_of(self, spins: Spins) -> float:
-        model = self._process.model
-        return float(model.energy(from_spins(model, spins)))
+
+def _energy(process: ConstrainingProcess, state: ScoredState) -> float:
+    return float(process.model.energy(from_spins(process.model, state.spins)))
+
+
+class ScpChains(NamedTuple):
+    """Spins (chain, draw, variable), each chain's acceptance rate, and every step's log weight."""
+
+    spins: Spins
+    acceptance: NDArray[np.float64]
+    log_weights: NDArray[np.float64]
 
 
 def run_chains(
-    process: Process, rng: np.random.Generator, grid: tuple[int, int], warmup: int, thin: int
-) -> tuple[Spins, NDArray[np.float64], NDArray[np.float64]]:
-    """Spins (chain, draw, variable), each chain's acceptance rate, and every step's log weight."""
-    steps = range(-warmup, grid[1] * thin)
-    spins, accepted, log_weights = np.empty((*grid, process.model.size), np.int8), [], []
-    with Work("state space MCMC", grid[0] * len(steps)) as work:
-        for states in spins:
-            chain = Chain(process, rng)
+    process: ConstrainingProcess,
+    rng: np.random.Generator,
+    *,
+    chains: int,
+    draws: int,
+    warmup: int,
+    thin: int,
+) -> ScpChains:
+    """Run independent chains in turn, keeping every `thin`-th state after `warmup` steps."""
+    steps = range(-warmup, draws * thin)
+    spins = np.empty((chains, draws, process.model.size), np.int8)
+    moves = np.zeros(chains)
+    log_weights = []
+    with Work("state space MCMC", chains * len(steps)) as work:
+        for chain in range(chains):
+            state = propose(process, None, rng)
             for step in steps:
-                log_weights.append(chain.step())
-                states[max(step, 0) // thin] = chain.spins
+                state, accepted, log_weight = scp_mcmc_step(process, state, rng)
+                moves[chain] += accepted
+                log_weights.append(log_weight)
+                if step >= 0:
+                    spins[chain, step // thin] = state.spins
                 work.advance()
-            accepted.append(chain.accepted)
-    return spins, np.array(accepted) / len(steps), np.array(log_weights)
+    return ScpChains(spins, moves / len(steps), np.array(log_weights))

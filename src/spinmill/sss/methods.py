@@ -1,8 +1,7 @@
-"""The entry points behind `spinmill.log_z` and `spinmill.sample`."""
+"""The methods `sss` and `sss-mcmc`, behind `spinmill.log_z` and `spinmill.sample`."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,189 +12,165 @@ from spinmill.results import Draws, LogZ, Status
 from spinmill.sss.budget import (
     FEWEST_DRAWS,
     WANTED_DRAWS,
+    SizedSampler,
     affordable_draws,
-    allowance,
-    fitted_sampler,
     refuse_long_run,
+    seconds_to_spend,
+    sized_sampler,
 )
 from spinmill.sss.mcmc import run_chains
 from spinmill.sss.modes import missed_weight
-from spinmill.sss.sampler import describe
-from spinmill.sss.weights import WeightedDraws, log_mean
+from spinmill.sss.options import StateSpaceMCMC, StateSpaceSampling
+from spinmill.sss.sampler import describe, heuristic_use
+from spinmill.sss.weights import WeightedDraws, budget_remark
+from spinmill.stats.weights import log_mean_interval
 
+# Below this rate a chain rests for dozens of steps at a time, and may not have left its start.
 _LEAST_ACCEPTANCE = 0.05
 
 
-def log_z(
-    model: Model,
-    beta: float,
-    rng: np.random.Generator,
-    *,
-    threads: int = 1,
-    seconds: float | None = None,
-    draws: int | None = None,
-    heuristic: Any = "annealing",
-    heuristic_options: Mapping[str, Any] | None = None,
-    population: int | None = None,
-    theta: float | None = None,
-    scaled: bool = False,
-    estimator: str = "rao-blackwell",
-    max_nodes: int = 100_000,
-    branching: str = "neighbour",
-    update_every: int = 0,
-    partition: bool = False,
-    exact_width: int | None = 8,
-    shape: Sequence[int] | None = None,
+def estimate_log_z(
+    model: Model, beta: float, options: StateSpaceSampling, rng: np.random.Generator, threads: int
 ) -> LogZ:
-    """log Z by state space sampling. `spinmill.sss.Sampler` documents the options not listed here.
-
-    Parameters
-    ----------
-    draws
-        By default a pilot fixes it, to fit `seconds` or a cap on counted work.
-    population, theta
-        By default the paper's 2000 and 0.05, with a smaller population where the work requires.
-    scaled
-        Keep the accuracy of 100 variables on m > 100, by a population of 20 m and theta = 5 / m
-        (Appendix 9.2).
-    """
-    options = _sampler_options(locals())
-    found = weighted_draws(model, beta, draws, seconds, options)
-    return _summary(found, model, beta, allowance(model, heuristic, seconds), rng, threads)
+    """Return log Z by state space sampling."""
+    drawn = weighted_draws(model, beta, options, rng, threads)
+    seconds = seconds_to_spend(model, options.heuristic, options.seconds)
+    return _checked_log_z(drawn, model, beta, seconds, rng, threads)
 
 
-def sample(
+def sample_weighted(
     model: Model,
     beta: float,
-    rng: np.random.Generator,
-    *,
     draws: int,
     chains: int,
-    threads: int = 1,
-    heuristic: Any = "annealing",
-    heuristic_options: Mapping[str, Any] | None = None,
-    population: int | None = None,
-    theta: float | None = None,
-    scaled: bool = False,
-    estimator: str = "rao-blackwell",
-    max_nodes: int = 100_000,
-    branching: str = "neighbour",
-    update_every: int = 0,
-    partition: bool = False,
-    exact_width: int | None = 8,
-    shape: Sequence[int] | None = None,
+    options: StateSpaceSampling,
+    rng: np.random.Generator,
+    threads: int,
 ) -> Draws:
-    """Weighted draws by state space sampling, with the options of `log_z`.
-
-    All the chains come from one tree. A request that would take many minutes is refused unless
-    `population` is given.
-    """
-    options = _sampler_options(locals())
-    grid = (whole_number("chains", chains), whole_number("draws", draws))
-    budget = 2 * allowance(model, heuristic, None)
-    sampler, cost = fitted_sampler(model, beta, math.prod(grid), budget, options)
-    _refuse_unasked(math.prod(grid), cost, population)
-    found = sampler.draw(math.prod(grid))
-    summary = _summary(found, model, beta, budget, rng, threads)
-    details = summary.details | {"draws": grid[1], "log_z": summary.log_z}
-    state, log_weight = found.state.reshape(*grid, model.size), found.log_weight.reshape(grid)
-    return Draws(state, summary.status, summary.message, log_weight, details=details)
+    """Return weighted draws by state space sampling. All the chains come from one tree."""
+    shape = (whole_number("chains", chains), whole_number("draws", draws))
+    count = math.prod(shape)
+    seconds = 2 * seconds_to_spend(model, options.heuristic, None)
+    sized = sized_sampler(
+        model, beta, options, draws=count, seconds=seconds, rng=rng, threads=threads
+    )
+    _refuse_unasked(count, sized, options)
+    drawn = sized.sampler.draw(count)
+    result = _checked_log_z(drawn, model, beta, seconds, rng, threads)
+    return Draws(
+        state=drawn.state.reshape(*shape, model.size),
+        status=result.status,
+        message=result.message,
+        log_weight=drawn.log_weight.reshape(shape),
+        details=result.details | {"draws": shape[1], "log_z": result.log_z},
+    )
 
 
 def sample_mcmc(
     model: Model,
     beta: float,
-    rng: np.random.Generator,
-    *,
     draws: int,
     chains: int,
-    threads: int = 1,
-    warmup: int | None = None,
-    thin: int | None = None,
-    heuristic: Any = "annealing",
-    heuristic_options: Mapping[str, Any] | None = None,
-    population: int | None = None,
-    theta: float | None = None,
-    estimator: str = "rao-blackwell",
-    branching: str = "neighbour",
+    options: StateSpaceMCMC,
+    rng: np.random.Generator,
+    threads: int,
 ) -> Draws:
-    """Markov chains whose proposals come from a heuristic (Algorithm 2), with `sample`'s options.
-
-    A callable that names `start` is also given the chain's current values of the free variables,
-    or None for the first state; the built-in "relaxation" starts from them too.
-
-    Parameters
-    ----------
-    warmup, thin
-        The steps before the first draw, by default 20 and a twentieth of the rest; and the steps
-        from one draw to the next, by default 1.
-    """
-    options = _sampler_options(locals())
-    grid = (whole_number("chains", chains), whole_number("draws", draws))
-    spacing = whole_number("thin", 1 if thin is None else thin)
-    unused = whole_number("warmup", 20 + grid[1] * spacing // 20 if warmup is None else warmup, 0)
-    steps = grid[0] * (unused + grid[1] * spacing)
-    if estimator == "maximum-likelihood":
+    """Return Markov chains whose proposals come from a heuristic (Algorithm 2)."""
+    chains = whole_number("chains", chains)
+    draws = whole_number("draws", draws)
+    thin = whole_number("thin", 1 if options.thin is None else options.thin)
+    warmup = 20 + draws * thin // 20 if options.warmup is None else options.warmup
+    warmup = whole_number("warmup", warmup, minimum=0)
+    if options.estimator == "maximum-likelihood":
         raise Error("a chain needs every state to be possible; use another estimator")
-    budget = allowance(model, heuristic, None)
-    sampler, cost = fitted_sampler(model, beta, steps, budget, options)
-    _refuse_unasked(steps, cost, population)
-    process = sampler._process
-    spins, acceptance, log_weights = run_chains(process, rng, grid, unused, spacing)
-    details = describe(process) | {"warmup": unused, "thin": spacing}
-    details["acceptance"] = float(acceptance.mean())
+
+    steps = chains * (warmup + draws * thin)
+    seconds = seconds_to_spend(model, options.heuristic, None)
+    proposals = _options_of_proposals(options)
+    sized = sized_sampler(
+        model, beta, proposals, draws=steps, seconds=seconds, rng=rng, threads=threads
+    )
+    _refuse_unasked(steps, sized, proposals)
+    process = sized.sampler._process
+    run = run_chains(process, rng, chains=chains, draws=draws, warmup=warmup, thin=thin)
+
     flaw = ""
-    if acceptance.min() < _LEAST_ACCEPTANCE:
-        flaw = f"A chain accepted only {acceptance.min():.1%}. Try a better heuristic"
-    elif not process.heuristic.local:  # local moves need not cover the target
-        flaw = missed_weight(model, beta, log_mean(log_weights)[2], budget, rng, threads)
-    message = f"{acceptance.mean():.0%} of the proposals were accepted" + (flaw and f". {flaw}")
+    if run.acceptance.min() < _LEAST_ACCEPTANCE:
+        flaw = f"A chain accepted only {run.acceptance.min():.1%}. Try a better heuristic"
+    elif not process.heuristic.uses_start:  # local moves need not cover the target
+        _, _, high = log_mean_interval(run.log_weights)
+        flaw = missed_weight(model, beta, high, seconds, rng, threads)
+    details = describe(process) | heuristic_use(process)
+    details |= {"warmup": warmup, "thin": thin, "acceptance": float(run.acceptance.mean())}
+    message = f"{run.acceptance.mean():.0%} of the proposals were accepted" + (flaw and f". {flaw}")
+    message += budget_remark(details)
     status: Status = "unreliable" if flaw else "estimate"
-    return Draws(from_spins(model, spins), status, message, markov=True, details=details)
-
-
-def _sampler_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """An entry point's arguments, less those that it uses itself."""
-    own = ("model", "beta", "rng", "seconds", "draws", "chains", "warmup", "thin")
-    options = {name: value for name, value in arguments.items() if name not in own}
-    return options | {"seed": arguments["rng"]}
-
-
-def _refuse_unasked(steps: int, cost: float, population: int | None) -> None:
-    if population is None:
-        refuse_long_run(steps, cost, "lower draws or give population")
+    return Draws(from_spins(model, run.spins), status, message, markov=True, details=details)
 
 
 def weighted_draws(
-    model: Model, beta: float, draws: int | None, seconds: float | None, options: dict[str, Any]
+    model: Model,
+    beta: float,
+    options: StateSpaceSampling,
+    rng: np.random.Generator,
+    threads: int,
 ) -> WeightedDraws:
-    """As many draws as asked, or else as many as a pilot says will fit."""
-    budget = allowance(model, options.get("heuristic", "annealing"), seconds)
-    wanted = WANTED_DRAWS if draws is None else whole_number("draws", draws)
-    if draws is not None and seconds is None:  # more draws must not mean worse ones
-        wanted = min(wanted, WANTED_DRAWS)
-    sampler, cost = fitted_sampler(model, beta, wanted, budget, options)
-    if draws is None:
-        if seconds is None:
-            refuse_long_run(FEWEST_DRAWS, cost, "give draws or seconds")
-        draws = affordable_draws(sampler, budget, timed=seconds is not None)
-    return sampler.draw(draws)
+    """Make as many draws as the options ask for, or else as many as a pilot says will fit."""
+    timed = options.seconds is not None
+    seconds = seconds_to_spend(model, options.heuristic, options.seconds)
+    draws = None if options.draws is None else whole_number("draws", options.draws)
+    # Without a time limit, asking for more draws must not make each of them worse.
+    planned = draws or WANTED_DRAWS
+    planned = planned if timed else min(planned, WANTED_DRAWS)
+    sampler, seconds_per_draw = sized_sampler(
+        model, beta, options, draws=planned, seconds=seconds, rng=rng, threads=threads
+    )
+    if draws is None and not timed:
+        refuse_long_run(FEWEST_DRAWS, seconds_per_draw, "give draws or seconds")
+        if sampler._process.heuristic.bills:  # no reads are paid for only to be thrown away
+            draws = WANTED_DRAWS
+    drawn = sampler.draw(draws or affordable_draws(sampler, seconds, timed))
+    # The pilot's calls count too.
+    return replace(drawn, details=drawn.details | heuristic_use(sampler._process))
 
 
-def _summary(
+def _options_of_proposals(options: StateSpaceMCMC) -> StateSpaceSampling:
+    shared = {field.name for field in fields(options)} - {"warmup", "thin"}
+    return StateSpaceSampling(**{name: getattr(options, name) for name in shared})
+
+
+def _refuse_unasked(draws: int, sized: SizedSampler, options: StateSpaceSampling) -> None:
+    if options.population is None:
+        refuse_long_run(draws, sized.seconds_per_draw, "lower draws or give population")
+
+
+def _checked_log_z(
     draws: WeightedDraws,
     model: Model,
     beta: float,
-    budget: float,
+    seconds: float,
     rng: np.random.Generator,
     threads: int,
 ) -> LogZ:
-    """The weights' own verdict, checked for missed modes, with the heuristic's temperature."""
-    result, slope = draws.log_z(), draws.effective_beta()
+    """Return the weights' log Z, checked for missed modes, with the heuristic's temperature."""
+    result = draws.log_z()
     if result.status == "estimate":
-        flaw = missed_weight(model, beta, result.high, budget, rng, threads)
+        flaw = missed_weight(model, beta, result.high, seconds, rng, threads)
         result = replace(draws, flaw=flaw).log_z() if flaw else result
+    slope = draws.effective_beta()
     if math.isnan(slope.value) or "exact_variables" in draws.details:
         return result
     details = {"effective_beta": slope.value, "effective_beta_error": slope.error}
     return replace(result, details=result.details | details)
+
+
+def log_z(model: Model, beta: float, rng: np.random.Generator, **options: Any) -> LogZ:
+    """Call `estimate_log_z` with keywords, as the comparison of methods does."""
+    return estimate_log_z(model, beta, StateSpaceSampling(**options), rng, 1)
+
+
+def sample(
+    model: Model, beta: float, rng: np.random.Generator, *, draws: int, chains: int, **options: Any
+) -> Draws:
+    """Call `sample_weighted` with keywords, as the comparison of methods does."""
+    return sample_weighted(model, beta, draws, chains, StateSpaceSampling(**options), rng, 1)

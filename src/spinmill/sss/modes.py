@@ -2,37 +2,45 @@
 
 import numpy as np
 
-from spinmill.annealing.population import log_z
+from spinmill.annealing.options import PopulationAnnealing
+from spinmill.costs.sss import annealing_nanoseconds
 from spinmill.mcmc.basins import STEPS, find_basins
 from spinmill.model.model import Model
-from spinmill.sss.heuristics import sweeping_nanoseconds
+from spinmill.sss.heuristics.sweeping import mean_degree
 from spinmill.work import Work
 
-_POPULATION, _RUNS, _SWEEPS = 1024, 8, (50, 1000)
-_BUDGET_SHARE = 0.08
-_NEGLIGIBLE = 0.05  # nats
+# A short population anneal, with just enough runs to have an interval. It takes a small share of
+# the time that the draws took.
+_POPULATION = 1024
+_RUNS = 8
+_FEWEST_SWEEPS = 50
+_MOST_SWEEPS = 1000
+_TIME_SHARE = 0.08
+_NEGLIGIBLE = 0.05  # nats: the two intervals are only 95% ones, and may just fail to meet
 
 
 def missed_weight(
-    model: Model, beta: float, high: float, budget: float, rng: np.random.Generator, threads: int
+    model: Model, beta: float, high: float, seconds: float, rng: np.random.Generator, threads: int
 ) -> str:
-    """A message if log Z is evidently above `high`, and otherwise nothing.
+    """Return a message if log Z is evidently above `high`, and otherwise nothing.
 
-    The evidence is a short population anneal, and mean-field theory's proved lower bound.
+    The evidence is a short population anneal, and mean-field theory's proved lower bound. `seconds`
+    is the nominal cost of the run that is being checked.
     """
     if not len(model.pairs):  # uncoupled variables have one mode
         return ""
-    sweep = 1e-9 * _POPULATION * _RUNS * model.size * sweeping_nanoseconds(model, 100) / 100
-    effort = {"population": _POPULATION, "runs": _RUNS}
-    effort["sweeps"] = int(np.clip(_BUDGET_SHARE * budget / sweep, *_SWEEPS))
-    annealed = log_z(model, beta, rng, threads=threads, **effort).low
+    nanoseconds = annealing_nanoseconds(model.size, mean_degree(model), 100)
+    seconds_per_sweep = 1e-9 * _POPULATION * _RUNS * model.size * nanoseconds / 100
+    sweeps = int(np.clip(_TIME_SHARE * seconds / seconds_per_sweep, _FEWEST_SWEEPS, _MOST_SWEEPS))
+    annealing = PopulationAnnealing(population=_POPULATION, runs=_RUNS, sweeps=sweeps)
+    annealed = annealing.log_z(model, beta, rng, threads).low
     spins = model.to_spin()
     with Work("mean field", STEPS) as work:
         proved = find_basins(spins, beta, rng, work).log_weights.max() - beta * spins.offset
     if max(annealed, proved) <= high + _NEGLIGIBLE:
         return ""
-    witness = "population annealing" if annealed > proved else "a mean-field bound"
+    evidence = "population annealing" if annealed > proved else "a mean-field bound"
     return (
-        f"The heuristic misses states that hold much of the weight: {witness} puts log Z above"
+        f"The heuristic misses states that hold much of the weight: {evidence} puts log Z above"
         f" {max(annealed, proved):.2f}. Use another heuristic, or the method population"
     )

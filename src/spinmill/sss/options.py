@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from spinmill.options import Count, MethodOptions, OnlyFor, Positive, WholeNumber, keywords_of
+from spinmill.options import Count, MethodOptions, OnlyFor, Positive, WholeNumber
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -43,11 +43,18 @@ class StateSpaceSampling(MethodOptions):
         (equation 20), "bayes", "rao-blackwell-unsmoothed", or the biased "maximum-likelihood".
     branching
         How the next variable is chosen: "neighbour", "order" or "single".
+    max_calls
+        The most calls that a heuristic of your own may get. A sampler that bills its use needs this
+        or `max_reads`. Past the budget, the built-in annealing makes the populations.
+    max_reads
+        The most states that those calls may ask for in all.
     scaled
         Keep the accuracy of 100 variables on a larger model. On m variables it takes a population
         of 20 m and theta = 5 / m (Appendix 9.2).
     max_nodes
         The cap on the tree's nodes. The least probable branches are retracted.
+    count_threshold
+        Only nodes with more members than this are split.
     update_every
         Add a new population to a subtree after this many visits. 0 never does (Appendix 9.3).
     partition
@@ -79,8 +86,11 @@ class StateSpaceSampling(MethodOptions):
     theta: Positive | None = None
     estimator: str = "rao-blackwell"
     branching: str = "neighbour"
+    max_calls: Count | None = None
+    max_reads: Count | None = None
     scaled: bool = False
     max_nodes: Count = 100_000
+    count_threshold: WholeNumber = 0
     update_every: WholeNumber = 0
     partition: bool = False
     exact_width: WholeNumber | None = 8
@@ -89,17 +99,14 @@ class StateSpaceSampling(MethodOptions):
     def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
         from spinmill.sss import methods
 
-        return methods.log_z(model, beta, rng, threads=threads, **keywords_of(self, "log_z"))
+        return methods.estimate_log_z(model, beta, self, rng, threads)
 
     def sample(
         self, model: Model, beta: float, draws: int, chains: int, rng: Generator, threads: int
     ) -> Draws:
         from spinmill.sss import methods
 
-        options = keywords_of(self, "sample")
-        return methods.sample(
-            model, beta, rng, draws=draws, chains=chains, threads=threads, **options
-        )
+        return methods.sample_weighted(model, beta, draws, chains, self, rng, threads)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,6 +136,11 @@ class StateSpaceMCMC(MethodOptions):
         (equation 20), "bayes", "rao-blackwell-unsmoothed", or the biased "maximum-likelihood".
     branching
         How the next variable is chosen: "neighbour", "order" or "single".
+    max_calls
+        The most calls that a heuristic of your own may get. A sampler that bills its use needs this
+        or `max_reads`. Past the budget, the built-in annealing makes the populations.
+    max_reads
+        The most states that those calls may ask for in all.
 
     Examples
     --------
@@ -150,13 +162,12 @@ class StateSpaceMCMC(MethodOptions):
     theta: Positive | None = None
     estimator: str = "rao-blackwell"
     branching: str = "neighbour"
+    max_calls: Count | None = None
+    max_reads: Count | None = None
 
     def sample(
         self, model: Model, beta: float, draws: int, chains: int, rng: Generator, threads: int
     ) -> Draws:
         from spinmill.sss import methods
 
-        options = keywords_of(self, "sample")
-        return methods.sample_mcmc(
-            model, beta, rng, draws=draws, chains=chains, threads=threads, **options
-        )
+        return methods.sample_mcmc(model, beta, draws, chains, self, rng, threads)

@@ -30,7 +30,7 @@ class Region:
     parts: tuple["Region", ...] = ()
 
     def walk(self, level: int = 0) -> Iterator[tuple[int, "Region"]]:
-        """This region and all those inside it, each with its level, parents first."""
+        """Yield this region and all those inside it, each with its level, parents first."""
         yield level, self
         for part in self.parts:
             yield from part.walk(level + 1)
@@ -46,7 +46,7 @@ class Region:
 
 
 def undivided(model: Model) -> Region:
-    """The whole model as one separator."""
+    """Return the whole model as one separator, which one tree samples."""
     everything = np.arange(model.size)
     return Region(everything, everything[:0], everything)
 
@@ -58,8 +58,9 @@ def dissect(
     shape: Sequence[int] | None = None,
     pieces: int = 2,
     smallest: int = 12,
+    free: NDArray[np.bool_] | None = None,
 ) -> Region:
-    """Nested dissection of a model's graph.
+    """Partition a model's graph recursively, by nested dissection (Appendix 9.1).
 
     Parameters
     ----------
@@ -72,13 +73,17 @@ def dissect(
         The number of pieces that each cut aims at.
     smallest
         Regions of at most this many variables stay whole: one population resolves about as many.
+    free
+        Which sites of `shape` are the model's variables, if a clamp has taken others away.
     """
     graph = coupling_matrix(model).astype(bool)
-    sites = None if shape is None else _sites(shape, model.size)
+    free = np.ones(model.size, bool) if free is None else free
+    sites = None if shape is None else _sites(shape, len(free))[:, free]
 
     def build(variables: Positions) -> Region:
         rows = graph[variables]
-        inner, boundary = rows[:, variables], np.setdiff1d(rows.indices, variables)
+        inner = rows[:, variables]
+        boundary = np.setdiff1d(rows.indices, variables)
         if exact_width is not None and _is_narrow(model, variables, inner, exact_width):
             return Region(variables, boundary, variables[:0])
         cut = np.ones(len(variables), bool)
@@ -93,6 +98,7 @@ def dissect(
 
 
 def _sites(shape: Sequence[int], size: int) -> Positions:
+    """Return the coordinates of each site, of shape (dimensions, size)."""
     sides = [whole_number("each side of shape", side) for side in np.atleast_1d(shape).tolist()]
     if math.prod(sides) != size:
         raise Error(f"shape {sides} has {math.prod(sides)} sites, but the model has {size}")
@@ -100,6 +106,7 @@ def _sites(shape: Sequence[int], size: int) -> Positions:
 
 
 def _is_narrow(model: Model, variables: Positions, inner: Any, width: int) -> bool:
+    """Return whether these variables, whose graph is `inner`, can be sampled exactly."""
     if inner.nnz > 2 * width * len(variables):  # more edges than any graph of that width has
         return False
     clamp = np.ones(model.size, np.int8)
@@ -108,7 +115,7 @@ def _is_narrow(model: Model, variables: Positions, inner: Any, width: int) -> bo
 
 
 def _separator(graph: Any, sites: Positions | None, pieces: int) -> NDArray[np.bool_]:
-    """The smallest cut along any of the layerings; everything if none has enough layers."""
+    """Return the smallest cut along any axis, or everything if none has three layers to cut."""
     if csgraph.connected_components(graph, directed=False)[0] > 1:
         return np.zeros(graph.shape[0], bool)
     layerings = [_distances(graph)] if sites is None else sites
@@ -117,7 +124,7 @@ def _separator(graph: Any, sites: Positions | None, pieces: int) -> NDArray[np.b
 
 
 def _distances(graph: Any) -> Positions:
-    """Steps from a vertex at the graph's edge: the farthest from the farthest from vertex 0."""
+    """Return the steps from an outlying vertex: the farthest from the farthest from vertex 0."""
     steps = np.zeros(1)
     for _ in range(3):
         steps = csgraph.shortest_path(graph, unweighted=True, indices=int(steps.argmax()))
@@ -125,10 +132,11 @@ def _distances(graph: Any) -> Positions:
 
 
 def _cut(graph: Any, layers: Positions, pieces: int) -> NDArray[np.bool_]:
-    """The layers at equal quantiles, and one end of each edge that passes round them."""
+    """Return the layers at equal quantiles, and one end of each edge that passes round them."""
     chosen = np.quantile(layers, np.arange(1, pieces) / pieces, method="inverted_cdf")
     chosen = np.clip(chosen, layers.min() + 1, layers.max() - 1)
-    cut, piece = np.isin(layers, chosen), np.searchsorted(chosen, layers)
+    cut = np.isin(layers, chosen)
+    piece = np.searchsorted(chosen, layers)
     heads, tails = graph.nonzero()
     cut[heads[~cut[heads] & ~cut[tails] & (piece[heads] < piece[tails])]] = True
     return cut

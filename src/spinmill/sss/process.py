@@ -1,4 +1,13 @@
-"""The sequential constraining process on a cached tree (Algorithms 1 and 3)."""
+"""State space sampling itself: sampleS and extendTree (Algorithms 3 and 4).
+
+Start reading here. The loops that these two call are compiled, in `tree`, `growth`, `estimators`
+and `retraction`; tests/sss/plain.py has all of Algorithms 3 to 6 in plain Python.
+
+Why the weights are right: each spin is drawn with a probability that is fixed before its random
+number is looked at, and log q is the sum of the logarithms of those probabilities. So the mean of
+exp(-beta E) / q is Z, given everything that came before (Proposition 1). The heuristic, the growth
+of the tree and its retraction affect only the variance.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,19 +19,19 @@ from spinmill.errors import Error, one_of, positive, whole_number
 from spinmill.exact.solve import draw_states, log_z
 from spinmill.model.model import Model, adjacency, clamped_model, from_spins, to_spins
 from spinmill.simd.streams import scalar_state
-from spinmill.sss.estimators import ESTIMATORS, expected_counts, pseudocounts
-from spinmill.sss.growth import LEAF, Rule, grow, loss_table, route
+from spinmill.sss.estimators import ESTIMATORS, rao_blackwellised_counts, robust_bayes_estimator
+from spinmill.sss.growth import GrowthRule, grow_subtree, recount_subtree
 from spinmill.sss.heuristics import Heuristic, Spins
-from spinmill.sss.partition import Region
-from spinmill.sss.tree import ROOT, Forest, Tree, descend
+from spinmill.sss.kl_loss import digamma_table
+from spinmill.sss.partition import Positions, Region
+from spinmill.sss.tree import ROOT, EstimatedSubtree, SubcubeTree, TreeCache, sample_children
 
-# "single" is Algorithm 1: a population for each variable, in the model's order.
 BRANCHINGS = ("neighbour", "order", "single")
 
 
 @dataclass
-class Settings:
-    """The tree's parameters, checked. `Sampler` documents them."""
+class TreeParameters:
+    """The paper's `params`, checked. The defaults are its own, and `Sampler` documents them."""
 
     population: int = 2000
     theta: float = 0.05
@@ -44,7 +53,7 @@ class Settings:
             raise Error("population, max_nodes and update_every must each be below 2**31")
 
 
-class Walk(NamedTuple):
+class ScoredState(NamedTuple):
     """A state as spins, its log probability, and what counts alone would make of that."""
 
     spins: Spins
@@ -52,16 +61,28 @@ class Walk(NamedTuple):
     log_q_counted: float
 
 
-class Process:
-    """Draws states with exactly known probabilities, given everything that came before.
+def forcing_uniforms(spins: Spins) -> NDArray[np.float64]:
+    """Return numbers that, in place of uniform ones, make a draw end at these spins."""
+    # A spin becomes +1 when its number is below P(+1), so -1 forces +1 and 2 forces -1.
+    return np.where(spins > 0, -1.0, 2.0)
 
-    Each spin is set by a coin whose bias is fixed before the toss, and log q sums the logarithms
-    of those biases. The heuristic, the growth rule and retraction affect only the variance.
+
+class ConstrainingProcess:
+    """The sequential constraining process, with a tree that keeps its estimates between draws.
+
+    Parameters
+    ----------
+    region
+        The whole model, perhaps partitioned into regions with trees of their own (Appendix 9.1).
+    rng
+        For the heuristic and the choice of branch variables. Each draw is given its own.
 
     Attributes
     ----------
-    calls, members, terms
-        The populations so far, their members, and their members times free variables.
+    populations, members, free_values
+        The populations so far, their states, and those states' values of free variables.
+    exact_variables
+        Those that lie in the partition's blocks, and are sampled exactly.
     """
 
     def __init__(
@@ -69,107 +90,170 @@ class Process:
         model: Model,
         beta: float,
         heuristic: Heuristic,
-        settings: Settings,
+        parameters: TreeParameters,
         region: Region,
         rng: np.random.Generator,
     ) -> None:
-        self.model, self.beta, self.heuristic = model, beta, heuristic
-        self.settings, self.region = settings, region
-        self.calls = self.members = self.terms = 0
-        self._linear, self._graph = model.to_spin().linear, adjacency(model.to_spin())
-        self._table = loss_table(settings.population)
-        self._estimator = ESTIMATORS[settings.estimator]
-        self._rng, self._stream = rng, scalar_state(rng)
-        self._start: Spins | None = None
+        self.model = model
+        self.beta = beta
+        self.heuristic = heuristic
+        self.parameters = parameters
+        self.region = region
+        self.populations = 0
+        self.members = 0
+        self.free_values = 0
         blocks = [part.variables for _, part in region.walk() if part.is_block]
         self.exact_variables = np.sort(np.concatenate([region.variables[:0], *blocks]))
+        self._spin_model = model.to_spin()
+        self._digamma_table = digamma_table(parameters.population)
+        self._estimator = ESTIMATORS[parameters.estimator]
+        self._rng = rng
+        self._branching_stream = scalar_state(rng)
         # The top region's tree and the one in use must fit together.
-        shares = 2 if region.parts else 1
-        least = shares * (2 * max(len(part.separator) for _, part in region.walk()) + 1)
-        if settings.max_nodes < least:
+        trees_in_use = 2 if region.parts else 1
+        longest_path = max(len(part.separator) for _, part in region.walk())
+        if parameters.max_nodes < (least := trees_in_use * (2 * longest_path + 1)):
             raise Error(f"max_nodes must be at least {least} to hold one state of this model")
-        self._tree_cap = settings.max_nodes // shares
+        self._max_tree_nodes = parameters.max_nodes // trees_in_use
         self.restart(None)
 
-    def restart(self, start: Spins | None) -> None:
-        """Forget every tree. From now on the heuristic is started from these spins."""
-        self._start = start
-        self.forest = Forest(self.settings.max_nodes, self._tree_cap, (self.region, b""))
+    def sample_s(
+        self, region: Region, uniforms: NDArray[np.float64], spins: Spins, log_q: Any
+    ) -> None:
+        """Walk from the root to a full state, extending the tree on the way: sampleS (Algorithm 3).
 
-    def draw(self, rng: np.random.Generator) -> Walk:
-        """A random state. Only the coins come from `rng`."""
-        return self.toss(rng.random(self.model.size), rng)
+        The paper's recursion is a loop here. It returns the last node's stored log probability,
+        where we sum the branches taken; the two differ only under the updating of Appendix 9.3.
 
-    def score(self, spins: Spins) -> Walk:
-        """The probability of a given state, by coins that are sure to choose it."""
-        return self.toss(np.where(spins > 0, -1.0, 2.0), spins)
-
-    def toss(self, coins: NDArray[np.float64], blocks: np.random.Generator | Spins) -> Walk:
-        """The state that these coins choose. `blocks` draws the exact blocks, or holds them."""
-        spins, logs = np.zeros(self.model.size, np.int8), np.zeros(2)
-        for _, region in self.region.walk():
-            if len(region.separator):
-                self._cross(region, coins, spins, logs)
-        if len(self.exact_variables):
-            logs += self._complete(spins, blocks)
-        return Walk(spins, logs[0], logs[1])
-
-    def _cross(self, region: Region, coins: Any, spins: Spins, logs: Any) -> None:
-        """Set a region's separator, by the tree that belongs to its boundary's values."""
-        tree = self.forest.take((region, spins[region.boundary].tobytes()))
+        Parameters
+        ----------
+        region
+            Its `separator` lists the variables to set: all, unless the model is partitioned.
+        uniforms
+            One for each variable, which decides its branch.
+        spins, log_q
+            The paper's status.State, with 0 for a free variable, and status.logQ. Both are filled
+            in; `sample_children` describes them.
+        """
+        tree = self.trees.visit((region, spins[region.boundary].tobytes()))
+        update_every = self.parameters.update_every
         node = ROOT
         while True:
-            node = descend(tree.nodes, node, coins, spins, logs, self.settings.update_every)
-            variables = region.separator[spins[region.separator] == 0]
-            if not len(variables):
+            node = sample_children(tree.nodes, node, uniforms, spins, log_q, update_every)
+            if spins[region.separator].all():  # a full state
                 return
-            population = self._populate(region, spins)
-            if tree.nodes["child"][node] == LEAF:
-                depth = len(region.separator) - len(variables)
-                grown = self.grown(population, spins, variables, tree.room(depth))
-                self.forest.graft(tree, node, *grown)
+            if tree.is_leaf(node):
+                self.extend_tree(tree, node, region, spins)
             else:
-                self._update(tree, node, population)
+                self.update_subtree(tree, node, region, spins)
 
-    def _populate(self, region: Region, spins: Spins) -> Spins:
+    def extend_tree(self, tree: SubcubeTree, leaf: int, region: Region, spins: Spins) -> None:
+        """Grow a subtree at a leaf whose partial state is `spins`: extendTree (Algorithms 4 and 5).
+
+        The paper branches, estimates and retracts in one loop. Here each is done once, in turn:
+
+        1. Run the heuristic, with the leaf's partial state clamped.
+        2. Split the most populated leaf until the KL loss would pass theta (`grow_subtree`).
+        3. Give the final leaves their pseudocounts (`robust_bayes_estimator`).
+        4. Retract subleaves to make room, set the new nodes' probabilities, and update the
+           retraction queue (`attach_subtree`).
+        """
+        population = self.simulation_process(region, spins)
+        free_variables = region.separator[spins[region.separator] == 0]
+        depth = len(region.separator) - len(free_variables)
+        subtree = self.estimated_subtree(population, spins, free_variables, tree.max_splits(depth))
+        self.trees.attach(tree, leaf, subtree)
+
+    def simulation_process(self, region: Region, spins: Spins) -> Spins:
+        """Return a population that agrees with `spins`: simulationProcess of Algorithm 4."""
         # Unset variables outside the region cannot affect it, so any fixed value will do.
         clamp = np.where(spins == 0, np.int8(1), spins)
         clamp[region.variables] = spins[region.variables]
-        population = self.heuristic.run(clamp, self.settings.population, self._rng, self._start)
-        self.calls += 1
+        population = self.heuristic.run(clamp, self.parameters.population, self._rng, self._start)
+        self.populations += 1
         self.members += len(population)
-        self.terms += len(population) * int(np.count_nonzero(clamp == 0))
+        self.free_values += len(population) * int(np.count_nonzero(clamp == 0))
         return np.ascontiguousarray(population)
 
-    def grown(self, population: Spins, spins: Spins, variables: Any, room: int) -> tuple[Any, ...]:
-        """The arguments of `Tree.graft` for one population and at most `room` splits."""
-        settings = self.settings
-        splits = 1 if settings.branching == "single" else room
-        in_order = settings.branching != "neighbour"
-        rule = Rule(settings.theta, settings.count_threshold, splits, in_order)
-        sprouts, members = grow(
-            population, spins, variables, self._graph, rule, self._table, self._stream
+    def estimated_subtree(
+        self, population: Spins, spins: Spins, free_variables: Positions, max_splits: int
+    ) -> EstimatedSubtree:
+        """Return the subtree that a population pays for: steps 2 and 3 of `extend_tree`."""
+        branching = self.parameters.branching
+        rule = GrowthRule(
+            theta=self.parameters.theta,
+            count_threshold=self.parameters.count_threshold,
+            max_splits=1 if branching == "single" else max_splits,
+            in_order=branching != "neighbour",
         )
-        prior = pseudocounts(sprouts, self._estimator.shared, self._estimator.each)
-        counted = sprouts["count"] + (prior if prior[0] else pseudocounts(sprouts, 1.0, 0.0))
-        return sprouts, self._evidence(sprouts, members, population) + prior, counted
+        nodes, members = grow_subtree(
+            population,
+            spins,
+            free_variables,
+            adjacency(self._spin_model),
+            rule,
+            self._digamma_table,
+            self._branching_stream,
+        )
+        alpha = robust_bayes_estimator(nodes, self._estimator.shared, self._estimator.each)
+        weights = self._counts(nodes, members, population) + alpha
+        # Plain counts describe the heuristic. They need a pseudocount even if the draws have none.
+        count_alpha = alpha if alpha[ROOT] else robust_bayes_estimator(nodes, 1.0, 0.0)
+        return EstimatedSubtree(nodes, weights, nodes["count"] + count_alpha)
 
-    def _evidence(self, sprouts: Any, members: Any, population: Spins) -> Any:
+    def update_subtree(
+        self, tree: SubcubeTree, refresh_point: int, region: Region, spins: Spins
+    ) -> None:
+        """Add a new population to the counts of a subtree: Bayesian updating (Appendix 9.3)."""
+        population = self.simulation_process(region, spins)
+        nodes, numbers = tree.subtree_at(refresh_point)
+        members = recount_subtree(nodes, population)
+        tree.add_counts(numbers, self._counts(nodes, members, population), nodes["count"])
+
+    def _counts(self, nodes: Any, members: Any, population: Spins) -> Any:
+        """Return each node's count, Rao-Blackwellised if the estimator says so."""
         if not self._estimator.rao_blackwell:
-            return sprouts["count"]
-        return expected_counts(sprouts, members, population, self._graph, self._linear, self.beta)
+            return nodes["count"]
+        graph = adjacency(self._spin_model)
+        linear = self._spin_model.linear
+        return rao_blackwellised_counts(nodes, members, population, graph, linear, self.beta)
 
-    def _update(self, tree: Tree, point: int, population: Spins) -> None:
-        sprouts, numbers = tree.subtree(point)
-        members = route(sprouts, population)
-        tree.reinforce(numbers, self._evidence(sprouts, members, population), sprouts["count"])
+    def restart(self, start: Spins | None) -> None:
+        """Forget every tree. A heuristic that takes a starting state gets `start` from here on."""
+        self._start = start
+        self.trees = TreeCache(self.parameters.max_nodes, self._max_tree_nodes, (self.region, b""))
 
-    def _complete(self, spins: Spins, blocks: np.random.Generator | Spins) -> float:
-        """Set all the blocks at once, and return their exact conditional log probability."""
-        folded = clamped_model(self.model, spins)
+    def draw(self, rng: np.random.Generator) -> ScoredState:
+        """Return a random state with its probability. `rng` only chooses among the branches."""
+        return self.state_chosen_by(rng.random(self.model.size), rng)
+
+    def score(self, spins: Spins) -> ScoredState:
+        """Return the probability of drawing a given state, extending the tree where necessary."""
+        return self.state_chosen_by(forcing_uniforms(spins), spins)
+
+    def state_chosen_by(
+        self, uniforms: NDArray[np.float64], blocks: np.random.Generator | Spins
+    ) -> ScoredState:
+        """Run `sample_s` on each region, parents first, and then set the exact blocks.
+
+        `blocks` is a random stream to draw those from, or a state to copy them from.
+        """
+        spins = np.zeros(self.model.size, np.int8)
+        log_q = np.zeros(2)
+        for _, region in self.region.walk():
+            if len(region.separator):
+                self.sample_s(region, uniforms, spins, log_q)
+        if len(self.exact_variables):
+            log_q += self._set_exact_blocks(spins, blocks)
+        return ScoredState(spins, log_q[0], log_q[1])
+
+    def _set_exact_blocks(self, spins: Spins, blocks: np.random.Generator | Spins) -> float:
+        """Set all the blocks, and return their exact conditional log probability (Fig 12)."""
+        remaining = clamped_model(self.model, spins)
         if isinstance(blocks, np.random.Generator):
-            state = draw_states(folded, self.beta, 1, blocks)[0]
+            state = draw_states(remaining, self.beta, 1, blocks)[0]
         else:
-            state = from_spins(folded, blocks[self.exact_variables])
+            state = from_spins(remaining, blocks[self.exact_variables])
         spins[self.exact_variables] = to_spins(state)
-        return float(-self.beta * folded.energy(state)) - log_z(folded, self.beta, self._rng).log_z
+        log_boltzmann_factor = float(-self.beta * remaining.energy(state))
+        return log_boltzmann_factor - log_z(remaining, self.beta, self._rng).log_z

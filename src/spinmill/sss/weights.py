@@ -1,52 +1,68 @@
-"""Importance sampling: estimates, their errors, and whether to believe them (Section 4.1)."""
+"""Importance sampling with the draws: estimates, errors and a status (Section 4.1)."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
 from spinmill.errors import Error
-from spinmill.results import Details, LogZ
+from spinmill.results import Details, LogZ, Status
+from spinmill.stats.weights import (
+    LARGEST_PARETO_K,
+    Estimate,
+    log_mean_interval,
+    normalised,
+    pareto_k,
+    weight_ess,
+    weighted_mean,
+)
 
-# With fewer draws, a tail that holds much of Z too often leaves no trace in the diagnostics.
+# `test_few_runs_are_sure_and_wrong` checks these three limits on bad heuristics. With fewer draws,
+# a tail that holds much of Z too often leaves no trace in the diagnostics.
 FEWEST_JUDGED = 100
 LEAST_ESS = 50
 LARGEST_SHARE = 0.05
-LARGEST_PARETO_K = 0.7
-# Pareto k has no scale. A tail whose top is within this many mean weights of the mean moves
-# nothing, whatever its shape.
-_HARMLESS_TAIL = 2.0
-_FEWEST_FOR_TAIL = 25
-
-
-class Estimate(NamedTuple):
-    """A value and its standard error."""
-
-    value: Any
-    error: Any
+# Pareto k has no scale. A tail whose top is at most this many mean weights moves nothing, whatever
+# its shape.
+_HARMLESS_TAIL = 3.0
+_REMEDY = (
+    "Raise draws, population or the heuristic's effort (for annealing, sweeps in heuristic_options)"
+)
 
 
 @dataclass(frozen=True)
 class WeightedDraws:
-    """States with the probabilities by which they were drawn.
+    """States with the probabilities by which they were drawn, as `Sampler.draw` returns them.
 
     Draws from one tree depend on each other, but their weights are uncorrelated, so the usual
     variance formulas hold.
 
-    Attributes
+    Parameters
     ----------
     state
         Shape (draws, variables), in the model's own values.
-    log_q, log_weight
-        Each draw's log probability, and -beta E - log q. The mean weight is an unbiased estimate
-        of Z.
+    energy
+        Each draw's energy E.
+    log_q
+        Each draw's log probability.
     log_q_counted
-        The log probability from counts alone: the heuristic's own, with no trace of the target.
+        The log probability from counts alone: the heuristic's own, with no trace of the target. It
+        is NaN for a draw that was not wholly the heuristic's.
+    log_weight
+        -beta E - log q. The mean weight is an unbiased estimate of Z.
+    details
+        The sampler's settings, and its `calls` to the heuristic for these draws.
     flaw
-        Why these weights are biased, if they are.
+        Why these weights are not to be trusted, if a reason is known beside their diagnostics.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> model = spinmill.Model([0.5, 0, 0], [(0, 1), (1, 2)], [-1, 1])
+    >>> drawn = spinmill.sss.Sampler(model, 0.5, seed=0).draw(200)
+    >>> drawn.state.shape, drawn.log_weight.shape
+    ((200, 3), (200,))
     """
 
     state: NDArray[np.int8]
@@ -58,35 +74,70 @@ class WeightedDraws:
     flaw: str = ""
 
     def log_z(self) -> LogZ:
-        """The logarithm of the mean weight (equation 26), with a 95% interval and a status."""
-        found = diagnostics(self.log_weight)
-        faults = _faults(found, len(self.state))
-        message = f"{len(self.state)} weighted draws, worth {found['ess']:.0f} equal ones"
-        if faults:
-            message += (
-                f": {'; '.join(faults)}. Raise draws, population or the heuristic's effort"
-                " (for annealing, sweeps in heuristic_options)"
-            )
-        if self.flaw:
-            message += f". {self.flaw}"
-        status: Any = "unreliable" if faults or self.flaw else "estimate"
-        return LogZ(*log_mean(self.log_weight), status, "sss", message, self.details | found)
+        """Estimate log Z as the logarithm of the mean weight (equation 26).
+
+        Returns
+        -------
+        LogZ
+            With a 95% interval, and a status from the weights' diagnostics.
+
+        Examples
+        --------
+        >>> import spinmill
+        >>> drawn = spinmill.sss.Sampler(spinmill.Model([0, 0, 0]), 1.0, seed=0).draw(200)
+        >>> round(drawn.log_z().log_z, 2)
+        2.08
+        """
+        return judged_log_z(self, _REMEDY)
 
     def expectation(self, values: ArrayLike) -> Estimate:
-        """The Boltzmann average of `values`, which has a row for each draw (equation 25)."""
+        """Estimate a Boltzmann average by weighting the draws (equation 25).
+
+        Parameters
+        ----------
+        values
+            The quantity in each draw, of shape (draws, ...).
+
+        Returns
+        -------
+        value, error
+            The average and its standard error.
+
+        Examples
+        --------
+        >>> import spinmill
+        >>> drawn = spinmill.sss.Sampler(spinmill.Model([9.0, -9.0]), 1.0, seed=0).draw(200)
+        >>> drawn.expectation(drawn.state).value.round(2).tolist()
+        [-1.0, 1.0]
+        """
         values = np.asarray(values, np.float64)
         if values.shape[:1] != self.log_weight.shape:
             raise Error(f"values must have {len(self.state)} rows, not the shape {values.shape}")
-        shares = special.softmax(self.log_weight)
-        mean = np.tensordot(shares, values, 1)
-        return Estimate(mean[()], np.sqrt(np.tensordot(shares**2, (values - mean) ** 2, 1))[()])
+        return weighted_mean(values, normalised(self.log_weight))
 
     def effective_beta(self) -> Estimate:
-        """Minus the least-squares slope of the counted log q on E; NaN if E does not vary."""
-        if len(self.energy) < 3 or np.ptp(self.energy) <= 1e-12 * np.abs(self.energy).max():
+        """Fit the heuristic's own Boltzmann line: minus the slope of `log_q_counted` on the energy.
+
+        Returns
+        -------
+        value, error
+            Beta and its standard error, or NaN if the energy does not vary.
+
+        Examples
+        --------
+        >>> import spinmill
+        >>> model = spinmill.Model([0.5, -0.3, 0.8])
+        >>> drawn = spinmill.sss.Sampler(model, 1.0, heuristic="exact", seed=0).draw(200)
+        >>> round(drawn.effective_beta().value)
+        1
+        """
+        counted = ~np.isnan(self.log_q_counted)
+        energy = self.energy[counted]
+        log_q = self.log_q_counted[counted]
+        if len(energy) < 3 or np.ptp(energy) <= 1e-12 * np.abs(energy).max():
             return Estimate(math.nan, math.nan)
-        energy = self.energy - self.energy.mean()
-        log_q = self.log_q_counted - self.log_q_counted.mean()
+        energy = energy - energy.mean()
+        log_q = log_q - log_q.mean()
         leverage = energy / (energy @ energy)
         slope = leverage @ log_q
         # White's error, since rare states have the noisier counts.
@@ -94,45 +145,39 @@ class WeightedDraws:
         return Estimate(-float(slope), float(scatter) * math.sqrt(len(energy) / (len(energy) - 2)))
 
 
-def log_mean(log_weights: NDArray[np.float64]) -> tuple[float, float, float]:
-    """The logarithm of the mean weight, and the ends of its 95% interval."""
-    count = len(log_weights)
-    centre = float(special.logsumexp(log_weights)) - math.log(count)
-    if count < 2 or centre == -math.inf:
-        return centre, -math.inf, math.inf
-    excess = np.exp(log_weights - centre) - 1
-    variance = float(excess @ excess) / (count - 1)
-    quantile = float(special.stdtrit(count - 1, 0.975))
-    # Skewed weights mostly underestimate both the mean and its error: this is the first Edgeworth
-    # term of the studentised mean. It is applied only where it widens the interval.
-    skew = float(np.mean(excess**3)) / variance * (2 * quantile**2 + 1) / 6 if variance else 0.0
-    # A branch of probability 3 / count may have had no draw, however equal the weights look.
-    reach = math.hypot(quantile * math.sqrt(variance / count), 3 / count)
-    # Two more draws like the heaviest could as well have come up.
-    unseen = max(skew, 0) + 2 * float(excess.max())
-    return centre, centre - reach + min(skew, 0) / count, centre + reach + unseen / count
+def judged_log_z(draws: WeightedDraws, remedy: str) -> LogZ:
+    """Return log Z with its status. `remedy` tells the user what to do if the weights fail."""
+    found = diagnostics(draws.log_weight)
+    faults = _faults(found, len(draws.log_weight))
+    message = f"{len(draws.log_weight)} weighted draws, worth {found['ess']:.0f} equal ones"
+    if faults:
+        message += f": {'; '.join(faults)}. {remedy}"
+    if draws.flaw:
+        message += f". {draws.flaw}"
+    message += budget_remark(draws.details)
+    status: Status = "unreliable" if faults or draws.flaw else "estimate"
+    return LogZ(*log_mean_interval(draws.log_weight), status, "sss", message, draws.details | found)
+
+
+def budget_remark(details: Details) -> str:
+    """Return a sentence to append if the heuristic's budget ran out, and otherwise nothing."""
+    if not details.get("populations_past_budget"):
+        return ""
+    return (
+        f". The heuristic's budget ran out, so the last {details['populations_past_budget']}"
+        " populations came from the built-in annealing"
+    )
 
 
 def diagnostics(log_weights: NDArray[np.float64]) -> dict[str, float]:
-    """The effective sample size, the largest weight's share, and Pareto k where it has a fit."""
+    """Return the effective sample size, the largest weight's share, and Pareto k if it matters."""
     if log_weights.max() == -math.inf:
         return {"ess": 0.0, "largest_share": 1.0}
-    shares = special.softmax(log_weights)
-    found = {"ess": float(1 / (shares @ shares)), "largest_share": float(shares.max())}
-    if len(shares) >= _FEWEST_FOR_TAIL and shares.max() * len(shares) > 1 + _HARMLESS_TAIL:
-        found |= _pareto_k(shares)
+    weights = normalised(log_weights)
+    found = {"ess": weight_ess(weights), "largest_share": float(weights.max())}
+    if weights.max() * len(weights) > _HARMLESS_TAIL and not math.isnan(shape := pareto_k(weights)):
+        found["pareto_k"] = shape
     return found
-
-
-def _pareto_k(shares: NDArray[np.float64]) -> dict[str, float]:
-    from arviz_stats.base import array_stats
-
-    try:
-        with np.errstate(all="ignore"):
-            shape = float(array_stats.pareto_khat(shares[None], r_eff=1, tail="right"))
-    except ValueError:  # the largest weights are all equal, which is no tail
-        return {}
-    return {"pareto_k": shape} if math.isfinite(shape) else {}
 
 
 def _faults(found: dict[str, float], count: int) -> list[str]:

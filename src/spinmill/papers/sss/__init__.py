@@ -24,9 +24,9 @@ _FIGURES = (
         1,
         "trees.process",
         "The sequential constraining process",
-        "One draw of three spins by Algorithm 1, run on scripted populations. Each spin is set by a"
-        " coin whose bias is estimated from a new population, and is clamped in all later ones."
-        " The draw's probability is the product of the coins' probabilities.",
+        "One draw of three spins by Algorithm 1, run on scripted populations. Each spin is drawn"
+        " with a probability estimated from a new population, and is clamped in all later ones."
+        " The draw's probability is the product of those probabilities.",
     ),
     _diagram(
         2,

@@ -1,63 +1,196 @@
-"""A user's heuristic: finding it, calling it on the folded model, and checking what it returns."""
+"""A heuristic that sees only the model of the free variables: calling it, and checking it."""
 
 import inspect
-import pkgutil
+import math
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.errors import Error
+from spinmill.costs.sss import unknown_heuristic_nanoseconds
+from spinmill.errors import Error, whole_number
 from spinmill.model.model import Model, clamped_model, from_spins, to_spins
+from spinmill.sss.heuristics.base import Heuristic, Spins
+from spinmill.sss.heuristics.sweeping import annealing, mean_degree
 
-_MOST_CALLS = 8  # for one population, when each call returns fewer states than asked
-_SEED_LIMIT = 2**31  # dwave-samplers takes no more
-
-
-def imported(path: str) -> Any:
-    """The object at "package.module:name"."""
-    try:
-        return pkgutil.resolve_name(path)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise Error(f"cannot import the heuristic {path!r}: {error}") from None
+# For one population, when calls return fewer states than asked. Any number of states leaves the
+# weights valid, so a shortfall costs only accuracy.
+_MOST_SHORT_CALLS = 8
 
 
-def is_dimod_sampler(candidate: Any) -> bool:
-    """Whether this is a dimod sampler, or a class of them."""
-    return callable(getattr(candidate, "sample", None)) and hasattr(candidate, "parameters")
+class CallBudget:
+    """The most calls and reads that a user allows a heuristic in all; infinite if not given."""
+
+    def __init__(self, max_calls: int | None = None, max_reads: int | None = None) -> None:
+        self.calls = math.inf if max_calls is None else whole_number("max_calls", max_calls)
+        self.reads = math.inf if max_reads is None else whole_number("max_reads", max_reads)
+        self.is_given = max_calls is not None or max_reads is not None
 
 
-def from_dimod(sampler: Any, beta: float, options: Mapping[str, Any]) -> Callable[..., Any]:
-    """A dimod sampler as a function of (model, count, rng)."""
-    if isinstance(sampler, type):
+class ExternalHeuristic(Heuristic):
+    """A heuristic that is handed the free variables' model, in which the clamp has become fields.
+
+    It is never called beyond its budget. Stopping there would bias Z, since a draw's cost and
+    weight are correlated. But the weights hold whichever heuristic makes each population, so the
+    built-in annealing makes the remaining ones.
+
+    Attributes
+    ----------
+    repeats
+        The calls that one use of `ask` amounts to, each with the reads asked for.
+    most_reads
+        The most that one call may ask for.
+    fixed_reads
+        What every call asks for, if that is not ours to choose.
+    """
+
+    repeats = 1
+    most_reads = math.inf
+    fixed_reads: int | None = None
+
+    def __init__(self, name: str, model: Model, beta: float, budget: CallBudget) -> None:
+        self.name = name
+        self.model = model
+        self.beta = beta
+        self.budget = budget
+        self.nanoseconds = unknown_heuristic_nanoseconds(mean_degree(model))
+
+    @abstractmethod
+    def ask(self, free_model: Model, count: int, rng: np.random.Generator, start: Any) -> Any:
+        """Make one call for `count` states, and return an array or a sample set, unchecked."""
+
+    def reads_for(self, missing: int) -> int:
+        """Return the reads to ask for when a population lacks `missing`; 0 past the budget."""
+        if self.calls + self.repeats > self.budget.calls:
+            return 0
+        affordable = (self.budget.reads - self.reads) / self.repeats
+        if self.fixed_reads is not None:
+            return self.fixed_reads if self.fixed_reads <= affordable else 0
+        return max(int(min(math.ceil(missing / self.repeats), self.most_reads, affordable)), 0)
+
+    def run(self, clamp: Spins, count: int, rng: np.random.Generator, start: Spins | None) -> Spins:
+        if not self.reads_for(count):
+            self.populations_past_budget += 1
+            return self._substitute.run(clamp, count, rng, None)
+        states = self._free_states(clamp, count, rng, start)
+        if len(states) > count:
+            states = states[rng.choice(len(states), count, replace=False)]
+        population = np.tile(clamp, (len(states), 1))
+        population[:, clamp == 0] = to_spins(states)
+        return population
+
+    @cached_property
+    def _substitute(self) -> Heuristic:
+        return annealing(self.model, self.beta, threads=1)
+
+    def _free_states(
+        self, clamp: Spins, count: int, rng: np.random.Generator, start: Spins | None
+    ) -> NDArray[Any]:
+        """Call until there are `count` states of the free variables, in the model's values."""
+        free_model = clamped_model(self.model, clamp)
+        free_start = None if start is None else from_spins(self.model, start[clamp == 0])
+        batches: list[NDArray[Any]] = []
+        missing = count
+        short_calls = 0
+        while missing > 0 and short_calls < _MOST_SHORT_CALLS:
+            if not (asked := self.reads_for(missing)):
+                break
+            # Counted first, since a call that fails may still be billed.
+            self.calls += self.repeats
+            self.reads += self.repeats * asked
+            answer = self.ask(free_model, asked, rng, free_start)
+            if hasattr(answer, "record"):
+                answer = self._rows_of(answer, free_model, clamp)
+            batches.append(self._checked(answer, free_model))
+            returned = len(batches[-1])
+            self.reads += max(returned - self.repeats * asked, 0)
+            short_calls += returned < min(missing, self.most_reads)
+            missing -= returned
+        if missing == count:
+            raise Error(f"the heuristic {self.name} returned no states in {len(batches)} calls")
+        return np.concatenate(batches)
+
+    def _rows_of(self, sampleset: Any, free_model: Model, clamp: Spins) -> NDArray[Any]:
+        """Return the reads as rows in the free model's order, with aggregated reads repeated."""
+        column = {label: at for at, label in enumerate(sampleset.variables)}
+        rows = np.repeat(sampleset.record.sample, sampleset.record.num_occurrences, axis=0)
+        if not len(rows):
+            return np.empty((0, free_model.size))
+        if absent := [label for label in free_model.labels if label not in column]:
+            raise Error(
+                f"the heuristic {self.name} returned no value for the variable {absent[0]!r}"
+            )
+        if len(column) > free_model.size:
+            values = from_spins(self.model, clamp)
+            for position in np.flatnonzero(clamp).tolist():
+                label = self.model.labels[position]
+                if label in column and (rows[:, column[label]] != values[position]).any():
+                    raise Error(
+                        f"the heuristic {self.name} broke the clamp: it changed the fixed variable"
+                        f" {label!r}. It must sample the model that it is given"
+                    )
+        return rows[:, [column[label] for label in free_model.labels]]
+
+    def _checked(self, answer: Any, free_model: Model) -> NDArray[Any]:
         try:
-            sampler = sampler()
-        except TypeError as error:
-            raise Error(f"cannot make a {sampler.__name__} ({error}); pass an instance") from None
-    # Some samplers, dimod's RandomSampler for one, take a seed that they do not list.
-    named = set(parameters_of(sampler.sample))
-    known = set(sampler.parameters) | (named & {"seed"})
-    if unknown := set(options) - known - named:
-        raise Error(
-            f"{type(sampler).__name__} has no parameter {', '.join(sorted(unknown))};"
-            f" it takes {', '.join(sorted(known)) or 'none'}"
-        )
+            states = np.asarray(answer)
+        except ValueError:
+            raise Error(f"the heuristic {self.name} returned states of unequal lengths") from None
+        if states.ndim != 2 or states.dtype.kind not in "biuf":
+            raise Error(
+                f"the heuristic {self.name} must return numbers of shape"
+                f" (count, {free_model.size}), not a {type(answer).__name__}"
+                f" of shape {states.shape}"
+            )
+        if states.shape[1] != free_model.size:
+            raise Error(
+                f"the heuristic {self.name} broke the clamp: it returned {states.shape[1]}"
+                f" variables where {free_model.size} are free. It must sample the model it is given"
+            )
+        low = -1 if free_model.vartype == "SPIN" else 0
+        if (wrong := (states != 1) & (states != low)).any():
+            raise Error(
+                f"the heuristic {self.name} returned the value {states[wrong][0]};"
+                f" the variables of this model take {low} and 1 only"
+            )
+        return states
 
-    def sample(model: Model, count: int, rng: np.random.Generator) -> Any:
-        offered = {"num_reads": count, "seed": int(rng.integers(_SEED_LIMIT)), "beta": beta}
-        taken = {name: value for name, value in offered.items() if name in known}
-        return sampler.sample(model.to_bqm(), **{**taken, **options})
 
-    return sample
+class FunctionHeuristic(ExternalHeuristic):
+    """A function of (model, count, rng), which also gets `beta` and `start` if it names them."""
+
+    def __init__(
+        self,
+        name: str,
+        model: Model,
+        beta: float,
+        budget: CallBudget,
+        function: Callable[..., Any],
+        options: Mapping[str, Any],
+    ) -> None:
+        super().__init__(name, model, beta, budget)
+        named = named_parameters(function)
+        self.uses_start = "start" in named
+        self._function = function
+        self._options = {"beta": beta, **options} if "beta" in named else dict(options)
+        check_call(name, function, self._keywords(None))
+
+    def ask(self, free_model: Model, count: int, rng: np.random.Generator, start: Any) -> Any:
+        return self._function(free_model, count, rng, **self._keywords(start))
+
+    def _keywords(self, start: Any) -> dict[str, Any]:
+        return {**self._options, "start": start} if self.uses_start else self._options
 
 
-def parameters_of(function: Callable[..., Any]) -> Mapping[str, Any]:
-    """The parameters that a callable names; none if it does not tell."""
+def named_parameters(function: Callable[..., Any]) -> set[str]:
+    """Return the parameters that a callable names; none if it does not tell."""
     try:
-        return inspect.signature(function).parameters
+        return set(inspect.signature(function).parameters)
     except ValueError:
-        return {}
+        return set()
 
 
 def check_call(name: str, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
@@ -71,80 +204,3 @@ def check_call(name: str, function: Callable[..., Any], options: Mapping[str, An
         ) from None
     except ValueError:  # a compiled function, which has no signature to check
         return
-
-
-def folded_population(
-    name: str,
-    function: Callable[..., Any],
-    model: Model,
-    clamp: NDArray[np.int8],
-    count: int,
-    rng: np.random.Generator,
-    **given: Any,
-) -> NDArray[np.int8]:
-    """Up to `count` full states, as spins, from a function of the free variables' model.
-
-    Any number of states leaves the weights valid, so a shortfall costs only accuracy.
-    """
-    folded, missing = clamped_model(model, clamp), count
-    batches: list[NDArray[Any]] = []
-    while missing > 0 and len(batches) < _MOST_CALLS:
-        answer = function(folded, missing, rng, **given)
-        if hasattr(answer, "record"):
-            answer = _from_sampleset(name, answer, folded, model, clamp)
-        batches.append(_checked(name, answer, folded))
-        missing -= len(batches[-1])
-    states = np.concatenate(batches)
-    if not len(states):
-        raise Error(f"the heuristic {name} returned no states in {_MOST_CALLS} calls")
-    if len(states) > count:
-        states = states[rng.choice(len(states), count, replace=False)]
-    population = np.tile(clamp, (len(states), 1))
-    population[:, clamp == 0] = to_spins(states)
-    return population
-
-
-def _from_sampleset(
-    name: str, sampleset: Any, folded: Model, model: Model, clamp: NDArray[np.int8]
-) -> NDArray[Any]:
-    """The reads as rows in the folded model's order, with aggregated reads repeated."""
-    column = {label: at for at, label in enumerate(sampleset.variables)}
-    rows = np.repeat(sampleset.record.sample, sampleset.record.num_occurrences, axis=0)
-    if not len(rows):
-        return np.empty((0, folded.size))
-    if absent := [label for label in folded.labels if label not in column]:
-        raise Error(f"the heuristic {name} returned no value for the variable {absent[0]!r}")
-    if len(column) > folded.size:
-        values = from_spins(model, clamp)
-        for position in np.flatnonzero(clamp).tolist():
-            label = model.labels[position]
-            if label in column and (rows[:, column[label]] != values[position]).any():
-                raise Error(
-                    f"the heuristic {name} broke the clamp: it changed the fixed variable"
-                    f" {label!r}. It must sample the model that it is given"
-                )
-    return rows[:, [column[label] for label in folded.labels]]
-
-
-def _checked(name: str, answer: Any, folded: Model) -> NDArray[Any]:
-    try:
-        states = np.asarray(answer)
-    except ValueError:
-        raise Error(f"the heuristic {name} returned states of unequal lengths") from None
-    if states.ndim != 2 or states.dtype.kind not in "biuf":
-        raise Error(
-            f"the heuristic {name} must return numbers of shape (count, {folded.size}),"
-            f" not a {type(answer).__name__} of shape {states.shape}"
-        )
-    if states.shape[1] != folded.size:
-        raise Error(
-            f"the heuristic {name} broke the clamp: it returned {states.shape[1]} variables where"
-            f" {folded.size} are free. It must sample the model that it is given"
-        )
-    low = -1 if folded.vartype == "SPIN" else 0
-    if (wrong := (states != 1) & (states != low)).any():
-        raise Error(
-            f"the heuristic {name} returned the value {states[wrong][0]};"
-            f" the variables of this model take {low} and 1 only"
-        )
-    return states

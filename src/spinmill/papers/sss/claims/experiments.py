@@ -10,8 +10,9 @@ import numpy as np
 
 from spinmill.papers.runs import Runs
 from spinmill.papers.sss.claims.rows import claim, of_draws, ratio
-from spinmill.papers.sss.figures.lines import line_log_z, log_mean, pooled, references
+from spinmill.papers.sss.figures.lines import line_log_z, pooled, references
 from spinmill.papers.verdicts import Claim, bootstrap, every, judge, proportion
+from spinmill.stats.weights import log_mean_weight
 
 _OUR_INSTANCE = "We had the paper's text and captions, but not its plots or its random instance."
 
@@ -104,7 +105,9 @@ def convergence(runs: Runs) -> Iterator[Claim]:
 def _error_of_log_z(runs: Runs, name: str) -> Any:
     longest, other = runs[name].log_weight.isel(steps=-1), references(runs, name).log_z
     return bootstrap(
-        lambda ours, its: log_mean(ours) - log_mean(its), pooled(longest), pooled(other)
+        lambda ours, its: log_mean_weight(ours) - log_mean_weight(its),
+        pooled(longest),
+        pooled(other),
     )
 
 
@@ -141,7 +144,7 @@ def sk(runs: Runs) -> Iterator[Claim]:
     updates = float(longest.terms.mean()) * sweeps / float(other.updates.mean())
 
     def inefficiency(ours: np.ndarray, its: np.ndarray) -> float:
-        return float(np.log10(updates * np.exp(ours - log_mean(ours)).var() / its.var()))
+        return float(np.log10(updates * np.exp(ours - log_mean_weight(ours)).var() / its.var()))
 
     yield claim(
         "Section 7",

@@ -8,8 +8,8 @@ from scipy import special
 
 from spinmill.model.generators import lattice_pairs
 from spinmill.model.model import Model
-from spinmill.sss.growth import loss_table, worst_loss
-from spinmill.sss.mcmc import Chain
+from spinmill.sss.kl_loss import kl_cost_of_counts
+from spinmill.sss.mcmc import propose, scp_mcmc_step
 from spinmill.sss.sampler import Sampler
 
 
@@ -27,15 +27,15 @@ def chain(
 ) -> xr.Dataset:
     """How often SCP-MCMC visits each state, and how often the proposal alone does, unweighted."""
     process = Sampler(instance, beta, seed=rng, **options)._process
-    markov, visited = Chain(process, rng), []
+    state = propose(process, None, rng)
+    visited = []
     proposed: list[np.ndarray] = []
     for step in range(-draws // 20, draws):
-        markov.step()
+        state = scp_mcmc_step(process, state, rng).state
         if step >= 0:
-            visited.append(markov.spins)
+            visited.append(state.spins)
     for _ in range(draws // 4):
-        process.restart(proposed[-1] if proposed else None)
-        proposed.append(process.draw(rng).spins)
+        proposed.append(propose(process, proposed[-1] if proposed else None, rng).spins)
     states = 2**instance.size
     shares = {
         "exact": special.softmax(-beta * instance.energy(_all_spins(instance.size))),
@@ -71,7 +71,7 @@ def losses(rng: np.random.Generator, draws: int, population: int, theta: float) 
         lowest = counts == counts.min()
         mass = (counts + lowest / lowest.sum()) / (population + 1)
         sparse = rng.multinomial(rng.integers(1, 50), rng.dirichlet(np.ones(rng.integers(2, 12))))
-        error = max(abs(_shortcut(each) - _worst_vertex(each)) for each in (counts, sparse))
+        error = max(abs(kl_cost_of_counts(each) - _worst_vertex(each)) for each in (counts, sparse))
         rows.append((error, true @ np.log(true / mass), true @ (true / mass) - 1))
     names = ("shortcut_error", "divergence", "variance")
     return xr.Dataset(
@@ -79,16 +79,11 @@ def losses(rng: np.random.Generator, draws: int, population: int, theta: float) 
     )
 
 
-def _shortcut(counts: np.ndarray) -> float:
-    total = int(counts.sum())
-    table = loss_table(total)
-    bulk = counts @ (table[counts, 0] - table[counts, 1])
-    return worst_loss(np.bincount(counts, minlength=total + 1), counts.min(), bulk, total, table)
-
-
 def _worst_vertex(counts: np.ndarray) -> float:
     """Equation 15 with the true prior's pseudocount on each leaf in turn."""
-    lowest, total = counts == counts.min(), counts.sum() + 1
-    assumed, true = (counts + lowest / lowest.sum()) / total, counts + np.eye(len(counts))
+    lowest = counts == counts.min()
+    total = counts.sum() + 1
+    assumed = (counts + lowest / lowest.sum()) / total
+    true = counts + np.eye(len(counts))
     terms = special.digamma(true + 1) - special.digamma(total + 1) - np.log(assumed)
     return float((true / total * terms).sum(axis=1).max())

@@ -17,10 +17,10 @@ def everything(
     bisection: dict[str, Any],
     sides: list[int],
 ) -> xr.Dataset:
-    """The sections "stages", "trees", "blocks", "bisection" and "depth"."""
+    """Return the sections "stages", "trees", "blocks", "bisection" and "depth"."""
     return merged(
-        stages=stages(rng),
-        trees=trees(rng, theta),
+        stages=stages(),
+        trees=trees(theta),
         blocks=lattice(**blocks),
         bisection=lattice(**bisection),
         depth=xr.Dataset({"depth": ("side", [depth(side) for side in sides])}, {"side": sides}),

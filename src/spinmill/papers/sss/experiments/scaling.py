@@ -9,7 +9,7 @@ from scipy import special
 from spinmill.model.model import Model
 from spinmill.sss.growth import LEAF
 from spinmill.sss.sampler import Sampler
-from spinmill.sss.tree import ROOT, Tree
+from spinmill.sss.tree import ROOT, SubcubeTree
 
 _UNSCALED_SIZE = 25
 
@@ -34,17 +34,19 @@ def uniform(
     )._process
     rows = []
     for _ in range(draws):
-        calls, walk = process.calls, process.draw(rng)
-        (tree,) = process.forest.trees.values()
-        rows.append((-walk.log_q, process.calls - calls, _divergence(tree, walk.spins)))
+        before = process.populations
+        state = process.draw(rng)
+        (tree,) = process.trees.trees.values()
+        rows.append((-state.log_q, process.populations - before, _divergence(tree, state.spins)))
     columns = zip(("log_weight", "calls", "divergence"), np.transpose(rows), strict=True)
     return xr.Dataset({name: ("draw", column) for name, column in columns})
 
 
-def _divergence(tree: Tree, spins: np.ndarray) -> float:
-    """The KL divergences of a draw's coins from fair ones. Their mean sum is KL(q | pi)."""
+def _divergence(tree: SubcubeTree, spins: np.ndarray) -> float:
+    """Sum the KL divergences of a draw's branchings from even ones. The mean is KL(q | pi)."""
     children, variables, weights = (tree.nodes[name] for name in ("child", "variable", "weight"))
-    pairs, node = [], ROOT
+    pairs = []
+    node = ROOT
     while children[node] != LEAF:
         pairs.append(children[node])
         node = children[node] + (spins[variables[node]] > 0)

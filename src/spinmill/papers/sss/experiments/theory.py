@@ -27,7 +27,8 @@ def everything(rng: np.random.Generator, instance: Model, draws: int, runs: int)
         joined = xr.concat([xr.concat(samplers, "run") for samplers in found], name)
         return joined.assign_coords({name: values})
 
-    few, large = max(runs // 4, 1), sherrington_kirkpatrick(40, 1)
+    few = max(runs // 4, 1)
+    large = sherrington_kirkpatrick(40, 1)
     estimators = ["rao-blackwell", "robust"]
     brief = _IDEAL | {"draws": max(draws // 4, 2)}
     counting = {"heuristic": "perturb-and-map", "population": 100, "theta": 0.1}

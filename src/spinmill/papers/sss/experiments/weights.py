@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spinmill.annealing.population import log_z as annealed_log_z
+from spinmill.annealing.options import PopulationAnnealing
 from spinmill.exact.solve import is_cheap, log_z
 from spinmill.model.generators import spin_glass
 from spinmill.model.model import Model
 from spinmill.sss.sampler import Sampler
 
-FIRST_BETA = 0.1
+FIRST_BETA = 0.1  # of the paper's annealing (Section 6.3)
 
 
 def draw(
@@ -29,13 +29,14 @@ def draw(
     """
     process = Sampler(instance, beta, seed=rng, **options)._process
     exact = log_z(instance, beta).log_z if is_cheap(instance, "log_z") else math.nan
-    walks, totals = [], [(0, 0)]
+    states = []
+    totals = [(0, 0)]
     for _ in range(draws):
         if not cached:
             process.restart(None)
-        walks.append(process.draw(rng))
-        totals.append((process.calls, process.terms))
-    spins, log_q, _ = map(np.array, zip(*walks, strict=True))
+        states.append(process.draw(rng))
+        totals.append((process.populations, process.free_values))
+    spins, log_q, _ = map(np.array, zip(*states, strict=True))
     calls, terms = np.diff(totals, axis=0).T
     energy = instance.to_spin().energy(spins)
     columns = {"energy": energy, "log_q": log_q, "calls": calls, "terms": terms}
@@ -56,7 +57,8 @@ def reference(
     rng: np.random.Generator, instance: Model, beta: float, population: int, sweeps: int, runs: int
 ) -> xr.Dataset:
     """log Z by population annealing, which shares no estimator with state space sampling."""
-    result = annealed_log_z(instance, beta, rng, population=population, sweeps=sweeps, runs=runs)
+    method = PopulationAnnealing(population=population, sweeps=sweeps, runs=runs)
+    result = method.log_z(instance, beta, rng, threads=1)
     updates = population * sweeps * runs * instance.size
     return xr.Dataset({"log_z": result.log_z, "updates": updates})
 

@@ -34,12 +34,12 @@ def _means(
     for panel, (name, values) in zip(axes, quantities.items(), strict=True):
         mean = values.mean("draw")
         error = 2 * values.std("draw", ddof=1) / values.sizes["draw"] ** 0.5
-        looks = zip(
+        styles = zip(
             values[by].values, labels, (PALETTE[1], PALETTE[0], PALETTE[2]), "sod", strict=False
         )
-        for key, label, colour, marker in looks:
-            look = {"color": colour, "marker": marker, "label": label, "capsize": 2}
-            panel.errorbar(values[along], mean.sel({by: key}), error.sel({by: key}), **look)
+        for key, label, colour, marker in styles:
+            style = {"color": colour, "marker": marker, "label": label, "capsize": 2}
+            panel.errorbar(values[along], mean.sel({by: key}), error.sel({by: key}), **style)
         panel.set_xticks(values[along].values)
         panel.set_ylim(bottom=0)
         columns |= {name: mean, f"{name}_two_errors": error}
@@ -60,7 +60,8 @@ def scaling(runs: Runs) -> tuple[Figure, pd.DataFrame]:
 
 
 def partitioning(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    run, parameters = runs["partitioned"], runs.parameters("partitioned")
+    run = runs["partitioned"]
+    parameters = runs.parameters("partitioned")
     figure, axes = panels(1, 2, aspect=0.75)
     updates = run.terms * parameters["steps"] * parameters["sweeps"] / 1e6
     labels = tuple(_DIVISIONS[name] for name in run.division.values)
@@ -85,8 +86,8 @@ def mcmc(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         panel.plot(rank, shares.exact, label="Exact", **REFERENCE)
         alone = {"color": PALETTE[5], "marker": "o", "label": "The proposal alone"}
         panel.plot(rank, shares.proposed, ls="", **alone)
-        look = METHOD_STYLES["sss-mcmc"]._asdict()
-        panel.errorbar(rank, shares.visited, shares.two_errors, ls="", markersize=4.5, **look)
+        style = METHOD_STYLES["sss-mcmc"]._asdict()
+        panel.errorbar(rank, shares.visited, shares.two_errors, ls="", markersize=4.5, **style)
         panel.set(
             xlabel="State, by falling probability",
             ylim=(0, 1.1 * float(means.to_array().max())),

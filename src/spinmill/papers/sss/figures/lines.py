@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from spinmill.papers.runs import Runs
+from spinmill.stats.weights import log_mean_weight
 
 
 def pooled(values: xr.DataArray) -> np.ndarray:
@@ -14,14 +14,10 @@ def pooled(values: xr.DataArray) -> np.ndarray:
     return values.values.ravel()
 
 
-def log_mean(log_weights: np.ndarray) -> float:
-    return float(special.logsumexp(log_weights)) - math.log(np.size(log_weights))
-
-
 def line_log_z(run: xr.Dataset) -> float:
     """The paper's choice: the exact log Z if there is one, else that of the longest anneal."""
     exact = float(run.log_z.max())
-    return log_mean(pooled(run.log_weight.isel(steps=-1))) if math.isnan(exact) else exact
+    return log_mean_weight(pooled(run.log_weight.isel(steps=-1))) if math.isnan(exact) else exact
 
 
 def references(runs: Runs, name: str) -> xr.Dataset:

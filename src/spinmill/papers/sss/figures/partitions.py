@@ -10,7 +10,8 @@ from spinmill.papers.runs import Runs
 from spinmill.papers.sss.experiments.sections import section
 from spinmill.papers.style import METHOD_STYLES, panels, shared_legend, title_panels
 
-_SAMPLED, _GRID = METHOD_STYLES["sss"].color, "#BBBBBB"
+_SAMPLED = METHOD_STYLES["sss"].color
+_GRID = "#BBBBBB"
 
 
 def _lattice(axes: Any, groups: list[tuple[Any, str, str]], size: float) -> None:

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from spinmill.papers.runs import Runs
-from spinmill.papers.sss.figures.lines import line_log_z, log_mean, pooled, references
+from spinmill.papers.sss.figures.lines import line_log_z, pooled, references
 from spinmill.papers.style import METHOD_STYLES, REFERENCE, panels, shared_legend, title_panels
+from spinmill.stats.weights import log_mean_weight
 
 _EXACT = "Boltzmann line, exact log Z"
 _HEURISTICS = {
@@ -25,9 +26,9 @@ _HEURISTICS = {
 
 def _points(axes: Any, draws: xr.Dataset, beta: float, log_z: float, label: str) -> pd.DataFrame:
     """One panel, with its root mean square distance from the line."""
-    look = METHOD_STYLES["sss"]
-    marks = {"marker": look.marker, "linewidths": 0, "alpha": 0.8, "zorder": 3}
-    axes.scatter(draws.energy, draws.log_q, 9, look.color, label="SSS draws", **marks)
+    style = METHOD_STYLES["sss"]
+    marks = {"marker": style.marker, "linewidths": 0, "alpha": 0.8, "zorder": 3}
+    axes.scatter(draws.energy, draws.log_q, 9, style.color, label="SSS draws", **marks)
     _line(axes, draws, beta, log_z, label=label, zorder=4, **REFERENCE)
     distance = float(np.sqrt(((draws.log_weight - log_z) ** 2).mean()))
     place = {"transform": axes.transAxes, "ha": "right", "va": "top", "fontsize": "small"}
@@ -36,10 +37,10 @@ def _points(axes: Any, draws: xr.Dataset, beta: float, log_z: float, label: str)
     return pd.DataFrame({"energy": draws.energy, "log_q": draws.log_q, "line_log_z": log_z})
 
 
-def _line(axes: Any, draws: xr.Dataset, beta: float, log_z: float, **look: Any) -> None:
+def _line(axes: Any, draws: xr.Dataset, beta: float, log_z: float, **style: Any) -> None:
     # The axes stretch to hold the line's anchor, so it sits level with the draws.
     log_q = float(draws.log_q.mean())
-    axes.axline((-(log_q + log_z) / beta, log_q), slope=-beta, **look)
+    axes.axline((-(log_q + log_z) / beta, log_q), slope=-beta, **style)
 
 
 def _finish(figure: Figure, axes: Any, titles: list[str]) -> None:
@@ -52,7 +53,8 @@ def _finish(figure: Figure, axes: Any, titles: list[str]) -> None:
 
 
 def independent(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    beta, tables = runs.parameters("independent")["beta"], []
+    beta = runs.parameters("independent")["beta"]
+    tables = []
     figure, axes = panels(1, 2, aspect=0.8, sharex=True, sharey=True, squeeze=False)
     for panel, name in zip(axes[0], ("robust", "rao-blackwell"), strict=True):
         draws = runs["independent"].sel(estimator=name, repeat=0)
@@ -63,8 +65,12 @@ def independent(runs: Runs) -> tuple[Figure, pd.DataFrame]:
 
 
 def _annealed(name: str, checked: bool, runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    run, parameters, tables = runs[name], runs.parameters(name), []
-    beta, sweeps, log_z = parameters["beta"], parameters["sweeps"], line_log_z(run)
+    """Draw a panel for each length of anneal; if `checked`, with population annealing's line."""
+    run = runs[name]
+    beta = runs.parameters(name)["beta"]
+    sweeps = runs.parameters(name)["sweeps"]
+    log_z = line_log_z(run)
+    tables = []
     label = (
         f"Line from the longest run: log Z = {log_z:.2f}" if run.log_z.isnull().all() else _EXACT
     )
@@ -74,10 +80,10 @@ def _annealed(name: str, checked: bool, runs: Runs) -> tuple[Figure, pd.DataFram
         draws = run.sel(steps=steps).isel(repeat=0)
         tables.append(_points(panel, draws, beta, log_z, label).assign(steps=steps))
         if checked:
-            other = log_mean(pooled(references(runs, name).log_z))
-            look = METHOD_STYLES["population"]
-            text = f"{look.label}: log Z = {other:.2f}"
-            _line(panel, draws, beta, other, color=look.color, lw=2.2, alpha=0.45, label=text)
+            other = log_mean_weight(pooled(references(runs, name).log_z))
+            style = METHOD_STYLES["population"]
+            text = f"{style.label}: log Z = {other:.2f}"
+            _line(panel, draws, beta, other, color=style.color, lw=2.2, alpha=0.45, label=text)
             tables[-1]["reference_log_z"] = other
     unit = "sweep{}" if sweeps == 1 else f"step{{}} of {sweeps} sweeps"
     _finish(figure, axes, [f"{n} {unit.format('s' * int(n > 1))}" for n in run.steps.values])
@@ -90,7 +96,9 @@ cube = partial(_annealed, "cube", True)
 
 
 def heuristics(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    run, beta, tables = runs["heuristics"], runs.parameters("heuristics")["beta"], []
+    run = runs["heuristics"]
+    beta = runs.parameters("heuristics")["beta"]
+    tables = []
     names = run.heuristic.values.tolist()
     figure, axes = panels(
         -(-len(names) // 3), 3, aspect=0.9, sharex=True, sharey=True, squeeze=False

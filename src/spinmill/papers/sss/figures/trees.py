@@ -15,12 +15,13 @@ from spinmill.papers.sss.experiments.sections import section
 from spinmill.papers.style import PALETTE, panels, title_panels
 
 _PATH, _REFRESHED = PALETTE[:2]
-_VISITED, _PLAIN = "#D6E9F5", "#444444"
+_VISITED = "#D6E9F5"
+_PLAIN = "#444444"
 _SYMBOLS = str.maketrans({"-": "\N{MINUS SIGN}", "*": "\N{WHITE SQUARE}"})
 # The paper's letters for the nodes.
-_STORY = {"***": "Root", "**+": "A", "**-": "B", "+*+": "C", "-*+": "D", "*+-": "E", "*--": "F"}
-_STORY |= {"+++": "G", "+-+": "H", "-++": "I", "--+": "J", "+--": "M", "---": "N"}
-_EXAMPLE = _STORY | {"-++": "E", "--+": "F"}
+_LETTERS = {"***": "Root", "**+": "A", "**-": "B", "+*+": "C", "-*+": "D", "*+-": "E", "*--": "F"}
+_LETTERS |= {"+++": "G", "+-+": "H", "-++": "I", "--+": "J", "+--": "M", "---": "N"}
+_FIGURE_2_LETTERS = _LETTERS | {"-++": "E", "--+": "F"}
 _TITLES = {
     "3a": "The first population's subtree",
     "3b": "A draw that needs no refresh",
@@ -42,17 +43,17 @@ def _fraction(probability: float) -> Fraction:
 
 
 def _box(
-    axes: Any, at: Any, text: str, fill: str = "white", edge: str = _PLAIN, **look: Any
+    axes: Any, at: Any, text: str, fill: str = "white", edge: str = _PLAIN, **style: Any
 ) -> Any:
-    frame = {"boxstyle": "round,pad=0.35", "fc": fill, "ec": edge, "lw": 0.7} | look
+    frame = {"boxstyle": "round,pad=0.35", "fc": fill, "ec": edge, "lw": 0.7} | style
     return axes.text(*at, text, ha="center", va="center", bbox=frame, fontsize="small", zorder=3)
 
 
 def _arrow(axes: Any, tail: Any, head: Any, colour: str = _PLAIN, width: float = 0.7) -> None:
     """An arrow between the edges of two boxes."""
     ends = {"patchA": tail.get_bbox_patch(), "patchB": head.get_bbox_patch()}
-    look = {"arrowstyle": "-|>", "color": colour, "lw": width, "mutation_scale": 7} | ends
-    axes.annotate("", head.get_position(), tail.get_position(), arrowprops=look, zorder=4)
+    style = {"arrowstyle": "-|>", "color": colour, "lw": width, "mutation_scale": 7} | ends
+    axes.annotate("", head.get_position(), tail.get_position(), arrowprops=style, zorder=4)
 
 
 def process(runs: Runs) -> tuple[Figure, pd.DataFrame]:
@@ -61,15 +62,17 @@ def process(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     drawn = None
     for at, stage in enumerate(stages.itertuples()):
         population = _box(axes, (at, 2), f"10 runs of the heuristic\nclamp {_spelt(stage.parent)}")
-        spin, chance = stage.state[at].translate(_SYMBOLS), _fraction(stage.conditional)
+        spin = stage.state[at].translate(_SYMBOLS)
+        chance = _fraction(stage.conditional)
         estimate = _box(axes, (at, 1), rf"Estimate $\hat q_{at + 1}$({spin}) = {chance}")
         if drawn:
             _arrow(axes, drawn, population, _PATH, 1.2)
-        drawn = _box(axes, (at, 0), f"Toss a coin\n$y_{at + 1}$ = {spin}", _VISITED)
+        drawn = _box(axes, (at, 0), f"Draw the spin\n$y_{at + 1}$ = {spin}", _VISITED)
         _arrow(axes, population, estimate)
         _arrow(axes, estimate, drawn)
     factors = " \N{MULTIPLICATION SIGN} ".join(str(_fraction(p)) for p in stages.conditional)
-    state, product = _spelt(stages.state.iloc[-1]), np.exp(stages.log_q.iloc[0])
+    state = _spelt(stages.state.iloc[-1])
+    product = np.exp(stages.log_q.iloc[0])
     axes.text(1, -0.7, rf"$\hat q$({state}) = {factors} = {product:.3f}", ha="center", va="center")
     axes.set(xlim=(-0.45, 2.45), ylim=(-0.9, 2.35))
     axes.set_axis_off()
@@ -86,15 +89,16 @@ def _places(nodes: pd.DataFrame) -> dict[str, tuple[float, int]]:
 
 
 def _tree(axes: Any, nodes: pd.DataFrame, names: dict[str, str], counts: bool) -> None:
-    places, boxes = _places(nodes), {}
+    places = _places(nodes)
+    boxes = {}
     for node in nodes.itertuples():
         facts = [f"v = {node.variable}"] * bool(node.variable) + [f"# = {node.members}"] * counts
         text = f"{names[node.state]}  {_spelt(node.state)}\n{', '.join(facts) or 'leaf'}"
-        look: dict[str, Any] = {"ls": (0, (3, 1.5)) if counts and node.queued else "-"}
+        style: dict[str, Any] = {"ls": (0, (3, 1.5)) if counts and node.queued else "-"}
         if counts and node.refreshed:
-            look |= {"edge": _REFRESHED, "lw": 1.4}
+            style |= {"edge": _REFRESHED, "lw": 1.4}
         fill = _VISITED if node.visited else "white"
-        boxes[node.state] = _box(axes, places[node.state], text, fill, **look)
+        boxes[node.state] = _box(axes, places[node.state], text, fill, **style)
         if not node.parent:
             continue
         _arrow(axes, boxes[node.parent], boxes[node.state], *((_PATH, 1.4) if node.visited else ()))
@@ -111,12 +115,17 @@ def _tree(axes: Any, nodes: pd.DataFrame, names: dict[str, str], counts: bool) -
 def _frames(frames: list[str], runs: Runs) -> tuple[Figure, pd.DataFrame]:
     table = section(runs["diagrams"], "trees").drop_dims("limit").to_dataframe()
     figure, axes = panels(1, len(frames), width=len(frames) / 2, aspect=0.8, squeeze=False)
-    story = frames != ["2"]
+    worked_example = frames != ["2"]
     for panel, frame in zip(axes[0], frames, strict=True):
-        _tree(panel, table[table.frame == frame], _STORY if story else _EXAMPLE, story)
+        _tree(
+            panel,
+            table[table.frame == frame],
+            _LETTERS if worked_example else _FIGURE_2_LETTERS,
+            worked_example,
+        )
     if len(frames) > 1:
         title_panels(axes[0], [_TITLES[frame] for frame in frames])
-    if story:
+    if worked_example:
         key = [
             Patch(fc="white", ec=_REFRESHED, lw=1.4, label="Refresh point"),
             Patch(fc="white", ec=_PLAIN, lw=0.7, ls=(0, (3, 1.5)), label="Retractable"),
