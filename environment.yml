@@ -1,30 +1,27 @@
-# conda env create -f environment.yml && conda activate spinmill
+# In the checkout: conda env create -f environment.yml && conda activate spinmill
+# These are the newest versions that fit. For the exact ones that were tested, use ./run.
 name: spinmill
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python>=3.11
-  - arviz-stats>=0.8
-  - dimod>=0.12.20
   - jinja2>=3.1
   - jsonschema>=4.20
-  - matplotlib>=3.10
+  - matplotlib-base>=3.10
   - netcdf4>=1.7
   - numba>=0.68,<0.69
   - numpy>=2.2
   - pandas>=2.2
   - pillow>=10
   - platformdirs>=4
-  - pylatexenc>=2.10
   - pyyaml>=6
   - scipy>=1.15
-  - seaborn>=0.13
-  - snakemake>=9.27
+  - seaborn-base>=0.13
   - tqdm>=4.66
   - typer>=0.16
   - xarray>=2025.9
   - pip
+  # pip adds spinmill and the rest of what it needs, such as Snakemake and dimod.
   - pip:
       - --editable .

@@ -19,5 +19,6 @@ for source in "$scratch"/spinmill-*.whl "git+file://$root"; do
     "$bin/spinmill" run --dry-run --quiet rules --config scale=smoke
     "$bin/spinmill" run "$@" --cores all --quiet all --config scale=smoke
     test -n "$(find results -name '*.png')"
+    grep -rqa "$(git -C "$root" rev-parse HEAD)" results/smoke/runs
 done
 echo "The wheel and the git URL both work."

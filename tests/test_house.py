@@ -4,11 +4,9 @@ import ast
 import inspect
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
-import yaml
 
 import spinmill
 from spinmill.source import dependencies, imports, source_file
@@ -82,10 +80,3 @@ def test_public_names_are_declared_and_documented(package):
     public = {name for name in names if not inspect.ismodule(getattr(package, name))}
     assert public == set(package.__all__)
     assert all(getattr(package, name).__doc__ for name in package.__all__)
-
-
-def test_conda_gets_the_same_dependencies():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert conda[:-2] == [f"python{project['requires-python']}", *project["dependencies"]]
-    assert project["version"] == spinmill.__version__

@@ -1,4 +1,4 @@
-"""Which of spinmill's source files a module depends on, found without importing it.
+"""Facts about spinmill's own source: its commit, and the files that each module depends on.
 
 The compile cache and the workflow both go stale when such a file changes. Imports inside the
 package must therefore be spelt `from spinmill.x import y`, at any indentation.
@@ -7,6 +7,7 @@ package must therefore be spelt `from spinmill.x import y`, at any indentation.
 import ast
 import hashlib
 import re
+import subprocess
 from collections.abc import Collection
 from functools import cache
 from pathlib import Path
@@ -19,6 +20,31 @@ def workflow_root() -> Path:
     """The folder of the Snakefile: inside an installed package, or at the top of a checkout."""
     packed = _ROOT / "_workflow"
     return packed if packed.is_dir() else _ROOT.resolve().parents[1]
+
+
+@cache
+def source_commit() -> str:
+    """The git commit of this code, with "-modified" after it if the checkout has been edited.
+
+    A wheel holds the answer from when it was built. It is "unknown" where git cannot say.
+    """
+    built = _ROOT / "commit.txt"
+    if built.is_file():
+        return built.read_text(encoding="utf-8")
+    checkout = _ROOT.resolve().parents[1]
+    # Without this, git would answer for any repository further up.
+    if not (checkout / ".git").exists():
+        return "unknown"
+    git = ["git", "--no-optional-locks", "-C", str(checkout)]
+    questions = (["rev-parse", "HEAD"], ["status", "--porcelain", "src", "config", "workflow"])
+    try:
+        commit, edits = (
+            subprocess.check_output([*git, *question], text=True, stderr=subprocess.DEVNULL)
+            for question in questions
+        )
+    except (OSError, subprocess.CalledProcessError):
+        return "unknown"
+    return commit.strip() + ("-modified" if edits else "")
 
 
 def source_file(module: str) -> Path | None:
