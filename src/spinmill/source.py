@@ -6,13 +6,15 @@ package must therefore be spelt `from spinmill.x import y`, at any indentation.
 
 import ast
 import hashlib
+import platform
 import re
-import subprocess
 from collections.abc import Collection
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 _ROOT = Path(__file__).parent
+_NUMERICAL_LIBRARIES = ("numba", "llvmlite", "numpy", "scipy", "arviz-stats", "dimod")
 _IMPORT = re.compile(r"^ *from (spinmill[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -28,6 +30,8 @@ def source_commit() -> str:
 
     A wheel holds the answer from when it was built. It is "unknown" where git cannot say.
     """
+    import subprocess
+
     built = _ROOT / "commit.txt"
     if built.is_file():
         return built.read_text(encoding="utf-8")
@@ -45,6 +49,18 @@ def source_commit() -> str:
     except (OSError, subprocess.CalledProcessError):
         return "unknown"
     return commit.strip() + ("-modified" if edits else "")
+
+
+@cache
+def library_versions() -> str:
+    """The versions of Python and of the libraries that decide the numbers, as one line."""
+    from importlib.metadata import PackageNotFoundError, version
+
+    versions = [f"python {platform.python_version()}"]
+    for name in _NUMERICAL_LIBRARIES:
+        with suppress(PackageNotFoundError):
+            versions.append(f"{name} {version(name)}")
+    return ", ".join(versions)
 
 
 def source_file(module: str) -> Path | None:

@@ -2,9 +2,11 @@
 
 import copy
 import json
+import subprocess
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from importlib.metadata import version
 
 import pytest
 import xarray as xr
@@ -33,6 +35,10 @@ def test_a_run_records_how_it_was_made(finished):
     assert json.loads(record["parameters"])["beta"] == [0.5, 1.0]
     assert (record["seed"], record["format_version"]) == ("0", 1)
     assert record["spinmill_version"] and record["processor"]
+    assert f"numba {version('numba')}, " in record["libraries"]
+    if (ROOT / ".git").exists():
+        head = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=ROOT, text=True).strip()
+        assert record["commit"] in (head, f"{head}-modified")
 
 
 def test_cores_and_the_split_into_jobs_leave_the_numbers_alone(finished, tmp_path):

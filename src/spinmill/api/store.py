@@ -12,6 +12,7 @@ from spinmill.files import replacing
 from spinmill.labels import label_coordinates, labels_of
 from spinmill.model.model import Model
 from spinmill.simd.processor import processor_name
+from spinmill.source import library_versions, source_commit
 
 FORMAT_VERSION = 1
 _REMAKE = "Move it away or delete it, then run the command that makes it again"
@@ -23,6 +24,8 @@ def stamped(dataset: xr.Dataset, content: str) -> xr.Dataset:
         content=content,
         format_version=FORMAT_VERSION,
         spinmill_version=__version__,
+        commit=source_commit(),
+        libraries=library_versions(),
         processor=f"{platform.machine()} {processor_name()}",
     )
 
