@@ -19,7 +19,7 @@ MODULES = [
 ]
 # A part may import those on earlier lines, and not its neighbours on the same line.
 LAYERS = [
-    ["errors", "source", "results", "costs", "lazy"],
+    ["errors", "source", "results", "costs", "lazy", "former_modules"],
     ["files", "labels", "work", "seeds", "options"],
     ["simd", "spreadsheets"],
     ["model"],

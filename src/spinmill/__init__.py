@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from spinmill.former_modules import accept_former_modules
 from spinmill.lazy import lazy_names
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from spinmill.sss.options import StateSpaceMCMC, StateSpaceSampling
 else:
     __getattr__, __dir__ = lazy_names(__name__)
+
+accept_former_modules()
 
 __version__ = "0.2.0"
 __all__ = [
