@@ -43,6 +43,12 @@ class Optimum:
 
     `status` is `exact` when no lower state exists, and `estimate` otherwise: `energy` is then an
     upper bound on the minimum.
+
+    Attributes
+    ----------
+    states, energies
+        The `keep` lowest distinct states that the method saw, of shape (states, variables), and
+        their energies. The first is `state`. There are fewer if the method saw fewer.
     """
 
     energy: float
@@ -53,6 +59,8 @@ class Optimum:
     message: str = ""
     details: Details = field(default_factory=dict)
     seconds: float = 0.0
+    states: NDArray[np.int8] | None = None
+    energies: NDArray[np.float64] | None = None
 
 
 @dataclass(frozen=True)
