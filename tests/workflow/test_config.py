@@ -1,15 +1,17 @@
 import json
+import math
 import re
 from dataclasses import dataclass, replace
 
 import pandas as pd
 import pytest
+import xarray as xr
 
 from spinmill import Error, Exact
 from spinmill.api.methods import DECLARED, modules_unused_by
 from spinmill.options import MethodOptions
 from spinmill.papers.style import METHOD_STYLES
-from spinmill.pipeline.jobs import method, reading, summary
+from spinmill.pipeline.jobs import method, optimum, reading, summary
 from spinmill.pipeline.limits import megabytes
 from spinmill.pipeline.own_models import OwnModels
 from spinmill.pipeline.plan import PapersPlan
@@ -44,6 +46,8 @@ def model(**changes):
         (model(evidence="absent.evid"), "models.mine.evidence: there is no file"),
         (model(beta=float("nan")), "models.mine.beta"),
         (model(metods=["sss"]), "models.mine.metods is unknown; did you mean methods?"),
+        (model(format="excel"), "models.mine.format"),
+        (model(clamp={"a": 2}), "models.mine.clamp.a"),
         (model(methods=["gibbs"]), "models.mine.methods"),
         (model(options={"parallel": {"delta": 2}}), "models.mine.options.parallel.delta"),
         (model(options={"sss": {"epsilon": 0.1}}), "models.mine.options.sss.epsilon is unknown"),
@@ -89,6 +93,17 @@ def test_editing_a_model_or_its_heuristic_changes_the_job(tmp_path, monkeypatch)
     assert len(set(specs)) == 4
 
 
+def summary_of(own, method_name, folder):
+    """The summary of one method on the model `mine`, from the jobs run in this process."""
+    stored = folder / "model.nc"
+    answer = folder / f"{method_name}.nc"
+    outputs = [folder / "summary.csv", folder / "summary.png"]
+    reading.run(json.loads(own.reading_spec("mine")), [], [stored])
+    method.run(json.loads(own.method_spec("mine", method_name)), [stored], [answer])
+    summary.run(json.loads(own.summary_spec("mine")), [answer], outputs)
+    return pd.read_csv(outputs[0])
+
+
 def test_a_method_that_is_only_declared_runs_when_asked_for(tmp_path, monkeypatch):
     @dataclass(frozen=True, kw_only=True)
     class Guess(MethodOptions):
@@ -106,12 +121,24 @@ def test_a_method_that_is_only_declared_runs_when_asked_for(tmp_path, monkeypatc
 
     config = model(methods=["guess"], options={"guess": {"value": 20.0}})
     own = OwnModels(PapersPlan(ROOT, config).settings)
-    stored, answer = tmp_path / "model.nc", tmp_path / "guess.nc"
-    outputs = [tmp_path / "summary.csv", tmp_path / "summary.png"]
-    reading.run(json.loads(own.reading_spec("mine")), [], [stored])
-    method.run(json.loads(own.method_spec("mine", "guess")), [stored], [answer])
-    summary.run(json.loads(own.summary_spec("mine")), [answer], outputs)
-    assert pd.read_csv(outputs[0])["log_z"].item() == 20
+    assert summary_of(own, "guess", tmp_path)["log_z"].item() == 20
+
+
+def test_a_clamp_and_the_reading_options_reach_the_jobs(tmp_path):
+    (tmp_path / "pair.txt").write_text("1 2 1\n2 2 0.25\n")
+    reading_keys = {"format": "edges", "kind": "ising", "factor": 2}
+    entry = {"path": str(tmp_path / "pair.txt"), "methods": ["exact"], **reading_keys}
+    own = OwnModels(PapersPlan(ROOT, model(**entry, clamp={1: -1})).settings)
+    # With s1 = -1 the energy 2 s1 s2 + s2 / 2 is -1.5 s2.
+    log_z = summary_of(own, "exact", tmp_path)["log_z"].item()
+    assert log_z == pytest.approx(math.log(2 * math.cosh(1.5)))
+    best = tmp_path / "optimum.nc"
+    optimum.run(json.loads(own.optimum_spec("mine")), [tmp_path / "model.nc"], [best])
+    assert xr.load_dataset(best)["state"].values.tolist() == [-1, 1]
+
+    own = OwnModels(PapersPlan(ROOT, model(**entry, clamp={"absent": 1})).settings)
+    with pytest.raises(Error, match="clamp names 'absent'"):
+        summary_of(own, "exact", tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -2,24 +2,33 @@
 
 import html
 import json
+import os
 import re
+import shlex
 import shutil
 import subprocess
+import sys
+from pathlib import Path
 from urllib.parse import unquote
 
 import pandas as pd
 import pytest
 
+from spinmill.papers.catalogue import function_named
 from spinmill.papers.tables import read_table, write_table
+from spinmill.source import library_versions, source_commit
 from tests.workflow.driver import ROOT, snakemake
 
 NAME = """=&amp; l'été $(touch run) "$x^_$ #1 & 5%"""
-PROBE = """<script>onload = () => document.title = JSON.stringify({
-    images: [...document.images].map(image => image.naturalWidth),
+PROBE = """<script>onload = () => parent.postMessage(JSON.stringify({
+    images: [...document.querySelectorAll("figure img")].map(image => image.naturalWidth),
+    grid: [...document.querySelectorAll(".grid img")].map(image => image.naturalWidth),
+    gridTop: document.querySelector(".grid").offsetTop,
     overflows: document.documentElement.scrollWidth > innerWidth,
     tally: document.getElementById("tally").innerText,
     headings: [...document.querySelectorAll("h3")].map(heading => heading.innerText),
-})</script>"""
+}), "*")</script>"""
+LISTENER = """<meta charset="utf-8"><script>onmessage = e => document.title = e.data</script>"""
 
 pytestmark = pytest.mark.xdist_group("page")
 
@@ -55,18 +64,38 @@ def test_every_link_leads_to_a_local_file_or_a_heading(results):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_the_page_in_a_browser_with_no_network(results, tmp_path):
+@pytest.mark.parametrize("width", [1280, 375])
+def test_the_page_in_a_browser_with_no_network(results, tmp_path, width):
     probed = results / "smoke/probed.html"
     probed.write_text((results / "smoke/index.html").read_text() + PROBE)
-    flags = ["--headless", "--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND", "--dump-dom"]
-    browser = ["chromium", *flags, f"--user-data-dir={tmp_path}", probed.as_uri()]
+    # A window cannot be as narrow as a phone, but a frame can.
+    frame = results / "smoke/frame.html"
+    frame.write_text(f'{LISTENER}<iframe src="probed.html" width="{width}" height="800"></iframe>')
+    flags = ["--headless", "--host-resolver-rules=MAP * ~NOTFOUND", "--dump-dom"]
+    flags += ["--virtual-time-budget=10000", f"--user-data-dir={tmp_path}"]
+    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
+    browser = ["chromium", *flags, frame.as_uri()]
     shown = subprocess.run(browser, capture_output=True, text=True, check=True, timeout=120).stdout
     seen = json.loads(html.unescape(re.search("<title>(.*)</title>", shown)[1]))
-    verdicts = pd.read_csv(results / "smoke/tables/claims.csv")["verdict"]
-    assert seen["tally"].startswith(f"{sum(verdicts == 'reproduced')} of {len(verdicts)} claims")
+    bases = pd.read_csv(results / "smoke/tables/claims.csv")["rests_on"]
+    assert seen["tally"].startswith(f"Of {sum(bases != 'our CPU time')} claims")
+    assert len(seen["grid"]) == len(list(results.glob("smoke/figures/*/*.png")))
+    assert all(seen["grid"]) and seen["gridTop"] < 800
     assert len(seen["images"]) == len(list(results.rglob("*.png")))
     assert all(seen["images"]) and not seen["overflows"]
     assert NAME in seen["headings"]
+
+
+def test_a_figures_command_remakes_it_and_nothing_else(results):
+    page = (results / "smoke/index.html").read_text()
+    command = shlex.split(html.unescape(re.search('class="command">([^<]*)', page)[1]))
+    written = {file: file.stat().st_mtime_ns for file in results.rglob("*.*")}
+    subprocess.run([sys.executable, "-m", *command], cwd=results.parent, check=True)
+    changed = [file for file, before in written.items() if file.stat().st_mtime_ns != before]
+    assert results.parent / command[2] in changed
+    assert {file.stem for file in changed} == {Path(command[2]).stem}
+    assert all(map(function_named, re.findall('class="function">([^<]*)', page)))
+    assert source_commit() in page and library_versions() in page
 
 
 def test_the_report_is_grouped_by_paper(results):

@@ -4,6 +4,7 @@ from scipy import stats
 
 from spinmill.papers import verdicts
 from spinmill.papers.verdicts import Interval, every, judge
+from spinmill.pipeline.tally import tally, verdict_changes
 from tests.oracles import SIGNIFICANCE
 
 
@@ -38,3 +39,23 @@ def test_intervals_cover_at_their_level(interval, trials):
 def test_proportions_have_the_exact_interval():
     found, known = verdicts.proportion(3, 20), stats.binomtest(3, 20).proportion_ci(0.99)
     assert (found.low, found.high) == pytest.approx(known)
+
+
+def row(item, verdict, rests_on="mathematics"):
+    return {"paper": "p", "item": item, "claim": "c", "verdict": verdict, "rests_on": rests_on}
+
+
+def test_verdicts_on_cpu_time_are_counted_apart():
+    rows = [row("1", "reproduced"), row("2", "differs", "counted work")]
+    counts = tally([*rows, row("3", "differs", "our CPU time")])
+    assert counts.headline() == (
+        "Of 2 claims that rest on mathematics or counted work, 1 is reproduced, 1 differs and 0 "
+        "are inconclusive."
+    )
+    assert counts.timings_line().startswith("Of 1 claim that rests on our CPU time, 0 are")
+
+
+def test_a_verdict_that_is_not_the_published_one_is_found():
+    published = [row("1", "reproduced"), row("2", "reproduced")]
+    ours = [row("1", "reproduced"), row("2", "differs"), row("3", "reproduced")]
+    assert verdict_changes(ours, published) == [(ours[1], "reproduced"), (ours[2], None)]

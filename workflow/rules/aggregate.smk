@@ -99,7 +99,6 @@ rule claims:
 rule page:
     """One page with every figure, its caption and its verdicts."""
     input:
-        str(PAGE_TEMPLATE),
         plan.all_targets(),
         own.targets(),
     output:
@@ -112,7 +111,7 @@ rule page:
         mem_mb=600,
         runtime=2,
     params:
-        spec=lambda _: plan.overview_spec("page", models=list(own.models)),
+        spec=lambda _: plan.page_spec(config_arguments()),
     shell:
         JOB
 
@@ -133,6 +132,6 @@ if plan.scale == "paper":
             mem_mb=400,
             runtime=2,
         params:
-            spec=lambda _: plan.overview_spec("gallery"),
+            spec=lambda _: plan.gallery_spec(),
         shell:
             JOB

@@ -8,7 +8,7 @@ from pathlib import Path
 from spinmill.errors import Error
 from spinmill.pipeline.limits import megabytes, minutes
 from spinmill.pipeline.own_models import OwnModels
-from spinmill.pipeline.plan import PAGE_TEMPLATE, PapersPlan
+from spinmill.pipeline.plan import PapersPlan
 from spinmill.pipeline.progress import RunReport
 from spinmill.pipeline.specs import spec
 from spinmill.pipeline.submitting import check_arguments, check_model_name
@@ -24,6 +24,13 @@ def root_folder():
 def one_of(names):
     """A wildcard constraint. With no names it matches nothing."""
     return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def config_arguments():
+    """The arguments that chose this run's config, as a user would type them again."""
+    files = [os.path.relpath(file) for file in workflow.overwrite_configfiles]
+    values = list(workflow.config_settings.config_args or [])
+    return (["--configfile", *files] if files else []) + (["--config", *values] if values else [])
 
 
 def stop(error):
@@ -64,6 +71,10 @@ def submitted(files, model=None):
         except Error as error:
             stop(error)
     return files
+
+
+def stored_model(wildcards):
+    return submitted(f"{own.folder}/{wildcards.model}/model.nc", model=wildcards.model)
 
 
 run_report = RunReport(workflow)

@@ -1,7 +1,3 @@
-def stored_model(wildcards):
-    return submitted(f"{own.folder}/{wildcards.model}/model.nc", model=wildcards.model)
-
-
 rule read_model:
     """Read a model's file."""
     output:

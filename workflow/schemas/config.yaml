@@ -30,12 +30,9 @@ properties:
       properties:
         path: {type: string}
         beta: {type: number}
-        format: {enum: [uai, rudy, biqmac, orlib, qbsolv, coo, dimod, edges, matrix, mtx]}
-        kind: {enum: [ising, qubo, maxcut]}
-        problem: {type: integer, minimum: 1}
-        factor: {type: number}
-        evidence: {type: string}
-        # The methods' names and options are filled in from their declarations.
+        clamp: {type: object, additionalProperties: {enum: [-1, 0, 1]}}
+        # The options for reading the file, and the methods' names and options, are filled in from
+        # their declarations.
         methods: {type: array, minItems: 1, uniqueItems: true}
         options: {type: object, additionalProperties: false}
         optimize: {type: boolean}

@@ -80,6 +80,11 @@ def label(figure: FigureOrTable) -> str:
     return f"Figure {int(number)}" if number.isdigit() else "Appendix figure"
 
 
+def full_name(key: str, package: str, function: str) -> str:
+    """The dotted name of a function in a paper's `experiments`, `figures` or `claims`."""
+    return f"spinmill.papers.{key}.{package}.{function}"
+
+
 def function_named(name: str) -> Callable[..., Any]:
     """The function with this full dotted name."""
     module, _, function = name.rpartition(".")

@@ -2,6 +2,7 @@
 
 from spinmill.api.methods import DECLARED, methods_for, modules_unused_by
 from spinmill.errors import Error
+from spinmill.model.formats.options import reading_options
 from spinmill.options import options_of
 from spinmill.pipeline.method_jobs import (
     default_methods,
@@ -12,12 +13,11 @@ from spinmill.pipeline.method_jobs import (
     usual_seconds,
 )
 from spinmill.pipeline.plan import figure_style
-from spinmill.pipeline.settings import Settings
+from spinmill.pipeline.settings import FILE_KEYS, Settings
 from spinmill.pipeline.specs import file_digest, spec
 
 # A certificate that takes longer than about a minute has to be asked for.
 _DEFAULT_MAX_STEPS = 2 * 10**9
-_READING_KEYS = ("path", "format", "kind", "problem", "factor", "evidence")
 
 
 class OwnModels:
@@ -46,9 +46,10 @@ class OwnModels:
     def reading_spec(self, name: str) -> str:
         """The files are no inputs of the rule: Snakemake would expand {x} and <x> in a path."""
         model = self.models[name]
-        contents = [file_digest(model[key]) for key in ("path", "evidence") if key in model]
-        options = {key: model[key] for key in _READING_KEYS if key in model}
-        return spec("reading", options=options, contents=contents)
+        files = [model[key] for key in FILE_KEYS if isinstance(model.get(key), str)]
+        options = {key: model[key] for key in ("path", *reading_options()) if key in model}
+        contents = list(map(file_digest, files))
+        return spec("reading", options=options, contents=contents, clamp=self._clamp(name))
 
     def method_files(self, name: str) -> list[str]:
         return [f"{self.folder}/{name}/{method}.nc" for method in self._methods(name)]
@@ -63,6 +64,7 @@ class OwnModels:
             name=name,
             method=method,
             beta=self.models[name]["beta"],
+            clamp=self._clamp(name),
             options=options,
             outside=self._outside_digests.get((name, method), {}),
             seed=self._settings["seed"],
@@ -70,11 +72,18 @@ class OwnModels:
 
     def optimum_spec(self, name: str) -> str:
         unused = modules_unused_by(*methods_for("optimize"))
-        return spec("optimum", without=unused, name=name, seed=self._settings["seed"])
+        seed = self._settings["seed"]
+        return spec("optimum", without=unused, name=name, clamp=self._clamp(name), seed=seed)
 
     def summary_spec(self, name: str) -> str:
         labels = [DECLARED[method].label for method in self._methods(name)]
-        return spec("summary", name=name, labels=labels, style=figure_style(self._settings))
+        return spec(
+            "summary",
+            name=name,
+            labels=labels,
+            clamped=len(self._clamp(name)),
+            style=figure_style(self._settings),
+        )
 
     def usual_seconds(self, name: str, method: str) -> float:
         return usual_seconds(self._options(name, method))
@@ -84,6 +93,10 @@ class OwnModels:
 
     def megabytes(self, name: str, method: str) -> float:
         return expected_megabytes(method, self._options(name, method))
+
+    def _clamp(self, name: str) -> Settings:
+        """JSON's keys are text, and the calls find a label by its text."""
+        return {str(label): value for label, value in self.models[name].get("clamp", {}).items()}
 
     def _methods(self, name: str) -> list[str]:
         return self.models[name].get("methods", default_methods())

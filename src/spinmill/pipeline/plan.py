@@ -13,14 +13,15 @@ from spinmill.papers.catalogue import (
     ClaimGroup,
     FigureOrTable,
     figure_stem,
+    full_name,
     gallery_name,
     label,
     paper,
 )
+from spinmill.pipeline.pages import template_digests
 from spinmill.pipeline.settings import SCHEDULING_KEYS, Settings, settings
-from spinmill.pipeline.specs import spec
+from spinmill.pipeline.specs import file_digest, spec
 
-PAGE_TEMPLATE = Path(__file__).with_name("page.html.jinja")
 _TABLE_FORMATS = ("csv", "md", "tex")
 # What is assumed of an experiment whose config gives no `job_seconds` or `job_megabytes`.
 _USUAL_SECONDS = 60
@@ -63,6 +64,7 @@ class PapersPlan:
 
     def __init__(self, root: Path, config: Mapping[str, Any]) -> None:
         self.settings = settings(root, config)
+        self._published = root / "docs/gallery/claims.csv"
         self.scale: str = self.settings["scale"]
         self.folder = f"results/{self.scale}"
         self.papers = {key: paper(key) for key in self.settings["papers"]}
@@ -125,7 +127,7 @@ class PapersPlan:
     def experiment_spec(self, run: str, part: int = 1, parts: int = 1) -> str:
         entry = self._experiment(run)
         parameters = {key: value for key, value in entry.items() if key not in SCHEDULING_KEYS}
-        function = _full_name(run.split("/")[0], "experiments", parameters.pop("function"))
+        function = full_name(run.split("/")[0], "experiments", parameters.pop("function"))
         grid = dict(parameters.pop("over", {}))
         if "repeats" in parameters:
             grid["repeat"] = list(range(parameters.pop("repeats")))
@@ -163,7 +165,7 @@ class PapersPlan:
 
     def claims_spec(self, key: str) -> str:
         groups = self.papers[key].claims
-        functions = [_full_name(key, "claims", group.function) for group in groups]
+        functions = [full_name(key, "claims", group.function) for group in groups]
         modules = map(_module, functions)
         return spec("claims", *modules, paper=key, functions=functions, scale=self.scale)
 
@@ -176,19 +178,35 @@ class PapersPlan:
             "caption": re.sub(r"([\\*`|_])", r"\\\1", figure.caption),
         }
 
-    def overview_spec(self, stage: str, **fields: Any) -> str:
-        """The spec of the page or the gallery, which show the papers' captions."""
-        captions = [f"spinmill.papers.{key}" for key in self.papers]
-        return spec(stage, *captions, papers=list(self.papers), scale=self.scale, **fields)
+    def page_spec(self, arguments: list[str]) -> str:
+        """`arguments` chose the run's config, and the page's commands repeat them."""
+        published = None
+        # No input of the rule: Snakemake would then run `gallery`, which overwrites that file.
+        if self._published.is_file():
+            published = {"file": str(self._published), "digest": file_digest(self._published)}
+        return self._overview_spec(
+            "page",
+            templates=template_digests("papers"),
+            models=list(self.settings["models"]),
+            arguments=arguments,
+            published=published,
+        )
+
+    def gallery_spec(self) -> str:
+        return self._overview_spec("gallery")
 
     def gallery_files(self) -> list[str]:
         names = [gallery_name(key, figure) for key, figure in self.figures.values()]
         return [f"docs/gallery/{name}" for name in ("README.md", "claims.csv", "claims.md", *names)]
 
+    def _overview_spec(self, stage: str, **fields: Any) -> str:
+        captions = [f"spinmill.papers.{key}" for key in self.papers]
+        return spec(stage, *captions, papers=list(self.papers), scale=self.scale, **fields)
+
     def _figure_or_table_spec(
         self, stage: str, key: str, entry: FigureOrTable, **fields: Any
     ) -> str:
-        function = _full_name(key, "figures", entry.function)
+        function = full_name(key, "figures", entry.function)
         # The digest does not see where `style` takes the methods' labels from.
         fields["labels"] = [method.label for method in DECLARED.values()]
         return spec(stage, _module(function), function=function, scale=self.scale, **fields)
@@ -212,10 +230,6 @@ def _jobs(experiments: Settings) -> Iterator[ExperimentJob]:
             megabytes = entry.get("job_megabytes", _USUAL_MEGABYTES)
             for part in range(1, parts + 1):
                 yield ExperimentJob(f"{key}/{name}", part, parts, seconds, megabytes)
-
-
-def _full_name(key: str, package: str, function: str) -> str:
-    return f"spinmill.papers.{key}.{package}.{function}"
 
 
 def _module(function: str) -> str:

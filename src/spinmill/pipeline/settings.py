@@ -13,14 +13,17 @@ import jsonschema
 import yaml
 
 from spinmill.errors import Error
+from spinmill.model.formats.options import reading_options
 from spinmill.pipeline.method_jobs import model_methods, model_options_schema
 
 Settings = dict[str, Any]
 # These say how an experiment is shared among jobs, and never change its numbers.
 SCHEDULING_KEYS = ("jobs", "job_seconds", "job_megabytes")
+# The keys of a model's entry that name files.
+FILE_KEYS = ("path", *(name for name, option in reading_options().items() if option.is_file))
 _SCALES = ("smoke", "paper", "full")
 # The values of these keys stay text, even if they look like numbers.
-_TEXT_KEYS = ("path", "evidence", "font")
+_TEXT_KEYS = (*FILE_KEYS, "font")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
 # These name code, and a user's config cannot change them.
 _FIXED_KEYS = ("function", "generator")
@@ -65,9 +68,10 @@ def _papers_entries(root: Path, config: Settings, schema: Settings) -> Settings:
 
 
 def _schema(root: Path) -> Settings:
-    """The config's schema, with the parts that follow from the methods' declarations."""
+    """The config's schema, completed from the declarations of the methods and formats."""
     schema = _load(root / "workflow/schemas/config.yaml")
     model = schema["properties"]["models"]["additionalProperties"]["properties"]
+    model |= {name: option.schema for name, option in reading_options().items()}
     model["methods"]["items"] = {"enum": model_methods()}
     model["options"]["properties"] = {name: model_options_schema(name) for name in model_methods()}
     return schema
@@ -133,8 +137,8 @@ def _experiment_schema(schema: Settings, paper_schema: Settings, instances: list
 def _located(name: str, model: Settings, base: Path) -> Settings:
     """A model's entry with absolute paths to files that exist."""
     located = dict(model)
-    for key in ("path", "evidence"):
-        if key in model:
+    for key in FILE_KEYS:
+        if isinstance(model.get(key), str):
             file = (base / os.path.expanduser(model[key])).absolute()
             if not os.path.isfile(file):
                 raise Error(f"config key models.{name}.{key}: there is no file {file}")

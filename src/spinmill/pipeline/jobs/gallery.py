@@ -8,6 +8,7 @@ from PIL import Image
 from spinmill.files import replacing
 from spinmill.papers.catalogue import figure_stem, gallery_name, label, paper
 from spinmill.papers.tables import markdown_text, read_table
+from spinmill.pipeline.tally import tally
 
 # Enough for a screen, at 130 dots per inch, and it keeps the repository small.
 _SHRINK = 0.65
@@ -19,11 +20,11 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     for file in (claims, claims.with_suffix(".md")):
         with replacing(gallery / file.name) as temporary:
             temporary.write_bytes(file.read_bytes())
-    verdicts = read_table(claims)["verdict"]
+    counts = tally(read_table(claims).to_dict("records"))
     parts = [
         "# Gallery",
-        f"Of the papers' {len(verdicts)} claims, {sum(verdicts == 'reproduced')} were reproduced "
-        f"and {sum(verdicts == 'differs')} differ: see [the verdicts](claims.md). "
+        f"{counts.headline()} {counts.timings_line()} See [the verdicts](claims.md), and "
+        "[how they are reached](../reproducing.md#how-verdicts-are-reached).",
         "`snakemake gallery` writes this folder from a run at the papers' sizes.",
     ]
     for key in spec["papers"]:

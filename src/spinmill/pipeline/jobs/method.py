@@ -34,6 +34,7 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
         "beta": spec["beta"],
         "seed": str(spec["seed"]),
         "parameters": json.dumps(spec["options"]),
+        "clamp": json.dumps(spec["clamp"]),
         "vartype": model.vartype,
         "reading": model.reading,
     }
@@ -76,7 +77,7 @@ def _asked(task: str, model: Model, spec: dict[str, Any]) -> tuple[Any, float]:
     with compile_timer(compiling.append):
         try:
             answer = getattr(calls, task)(
-                model, spec["beta"], method, seed=seed, threads=1, **options
+                model, spec["beta"], method, clamp=spec["clamp"], seed=seed, threads=1, **options
             )
         except Error as refusal:
             answer = refusal

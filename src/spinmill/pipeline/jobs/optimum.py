@@ -1,5 +1,6 @@
 """Find a model's lowest state."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ from spinmill.seeds import named_seed
 
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     model = read_model(inputs[0])
-    best = optimize(model, named_seed(spec["seed"], f"models/{spec['name']}/optimum"), threads=1)
+    seed = named_seed(spec["seed"], f"models/{spec['name']}/optimum")
+    best = optimize(model, seed, clamp=spec["clamp"], threads=1)
     record = {name: getattr(best, name) for name in ("status", "method", "message", "seconds")}
-    record |= {"seed": str(spec["seed"]), "parameters": "{}"}
+    record |= {"seed": str(spec["seed"]), "parameters": "{}", "clamp": json.dumps(spec["clamp"])}
     write(states_dataset(model, best.state, (), "optimum").assign_attrs(record), outputs[0])

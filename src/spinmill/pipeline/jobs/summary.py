@@ -31,7 +31,8 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
         left.set(xlabel="log Z (nats), with its interval", ylim=(len(table) - 0.6, -0.8))
         right.set_xlabel("Mean energy of the draws ± 1.96 standard errors")
         first = results[0].attrs
-        title = f"{spec['name']} at β = {first['beta']:g}. {first['reading']}"
+        clamped = f", with {spec['clamped']} of its variables clamped" if spec["clamped"] else ""
+        title = f"{spec['name']} at β = {first['beta']:g}{clamped}. {first['reading']}"
         figure.suptitle(textwrap.fill(title, 110), parse_math=False)
         save(figure, picture)
 
