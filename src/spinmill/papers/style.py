@@ -8,7 +8,6 @@ from string import ascii_lowercase
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from spinmill.files import replacing
@@ -57,13 +56,16 @@ METHOD_STYLES = {
 
 def ordered_colours(count: int) -> list[Any]:
     """Colours for the values of a parameter, from light to dark."""
+    # Importing seaborn takes as long as drawing most figures does, so only these pay for it.
+    import seaborn as sns
+
     return list(sns.color_palette("crest", count))
 
 
 @contextmanager
 def styled(width: float = 7.0, font: str = "DejaVu Sans", font_size: float = 8.0) -> Iterator[None]:
     """Draw and save figures inside this. `width` is in inches and `font_size` in points."""
-    settings = sns.axes_style("ticks") | {
+    settings: dict[Any, Any] = {
         "figure.figsize": (width, width),
         "figure.constrained_layout.use": True,
         "savefig.dpi": 200,
@@ -77,6 +79,11 @@ def styled(width: float = 7.0, font: str = "DejaVu Sans", font_size: float = 8.0
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.linewidth": 0.6,
+        "axes.axisbelow": True,
+        "grid.color": "0.8",
+        "patch.edgecolor": "white",
+        "patch.force_edgecolor": True,
+        "lines.solid_capstyle": "round",
         "figure.titlesize": "medium",
         "figure.labelsize": "medium",
         "legend.frameon": False,
@@ -84,6 +91,8 @@ def styled(width: float = 7.0, font: str = "DejaVu Sans", font_size: float = 8.0
         "lines.linewidth": 1.2,
         "lines.markersize": 3.5,
     }
+    inked = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
+    settings |= dict.fromkeys(inked, "0.15")
     for axis in ("xtick", "ytick"):
         settings |= {f"{axis}.labelsize": 0.9 * font_size, f"{axis}.major.width": 0.6}
     with mpl.rc_context(settings):

@@ -1,6 +1,7 @@
 """Run one job of the workflow. The rules call this."""
 
 import argparse
+import gc
 import io
 import json
 import resource
@@ -10,6 +11,7 @@ import traceback
 from contextlib import redirect_stderr, suppress
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from spinmill.errors import Error
 
@@ -25,7 +27,7 @@ def main() -> int:
     # Warnings go to the log, and only a failure to the terminal that all jobs share.
     with redirect_stderr(io.StringIO()) as remarks:
         try:
-            stage = import_module(f"spinmill.pipeline.jobs.{job.spec['stage']}")
+            stage = _imported(job.spec["stage"])
             stage.run(job.spec, job.inputs, job.outputs)
         except Error as error:
             failure = f"spinmill: {error}\n"
@@ -38,6 +40,15 @@ def main() -> int:
     with suppress(OSError):
         job.log.write_text(log, encoding="utf-8")
     return 1 if failure else 0
+
+
+def _imported(stage: str) -> ModuleType:
+    """The stage's module. Imports leave no garbage, and looking for it would slow a short job."""
+    gc.disable()
+    module = import_module(f"spinmill.pipeline.jobs.{stage}")
+    gc.freeze()
+    gc.enable()
+    return module
 
 
 def _usage() -> str:
