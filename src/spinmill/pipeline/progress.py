@@ -93,6 +93,8 @@ class ProgressLine(logging.Filter):
             job.started = time.monotonic()
         elif event == "job_finished" and (job := self._jobs.get(fields["job_id"])):
             job.finished = time.monotonic()
+        elif event == "job_error" and (job := self._jobs.get(fields["jobid"])):
+            job.started = None
         if record.levelno < logging.WARNING:
             return False
         if not self._closed.is_set():
@@ -150,7 +152,7 @@ class RunReport:
         self._end(f"Finished in {duration(time.monotonic() - self._start)}. {ending}")
 
     def fail(self, logs: list[str]) -> None:
-        self._end(f"A job failed. Finished results are kept, and the log is {', '.join(logs)}")
+        self._end(f"The run stopped early. Finished results are kept. Its log is {' '.join(logs)}")
 
     def _end(self, message: str) -> None:
         if self._line is None:
