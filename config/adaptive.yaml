@@ -33,7 +33,7 @@ experiments:
     models: *models
     over: {model: *names, epsilon: *epsilons}
     schedules: 8
-    least_run_epsilon: 0.01 # below it, steps are counted by formula and not run
+    least_run_epsilon: 0.025 # below it, steps are counted by formula and not run
     jobs: 2
     job_seconds: 95
     job_megabytes: 300
@@ -116,3 +116,58 @@ experiments:
     job_megabytes: 300
     smoke: {over: {epsilon: [0.4, 0.2]}, runs: 2, job_seconds: 5}
     full: {over: {epsilon: [0.4, 0.2, 0.1, 0.05, 0.025]}, runs: 300, jobs: 5, job_seconds: 330}
+
+  # Section 2.2, on a chain that is as slow as its bound says.
+  slow_chain:
+    function: errors.slow_chain
+    size: 1000
+    intervals: 3
+    epsilon: 0.1
+    delta: 0.25
+    runs: 30
+    job_seconds: 20
+    job_megabytes: 300
+    smoke: {size: 20, runs: 2, job_seconds: 5}
+    full: {runs: 300, job_seconds: 150}
+
+  # Lemma 2.1
+  trace_variances:
+    function: theory.trace_variances
+    models: *models
+    over: {model: &small [lattice2, lattice3, voting]}
+    multiples: [0.001, 0.25, 0.5, 1, 2, 4, 16, 64] # of the relaxation time, rounded up to whole steps
+    job_seconds: 5
+    job_megabytes: 350
+
+  # Lemma 2.3. The paper's own values of beta are too small for a schedule to have many points.
+  interval_lengths:
+    function: theory.interval_lengths
+    setup: {side: 2, beta: 0.5}
+    schedules: 200
+    job_seconds: 5
+    job_megabytes: 350
+    smoke: {schedules: 5}
+    full: {schedules: 2000, job_seconds: 30}
+
+  # Lemma 2.5
+  relative_ranges:
+    function: theory.relative_ranges
+    models: *models
+    over: {model: *small, beta: [0.02, 0.1, 0.3]}
+    schedules: 10
+    job_seconds: 10
+    job_megabytes: 350
+    smoke: {over: {beta: [0.1]}, schedules: 2, job_seconds: 5}
+    full: {schedules: 200, job_seconds: 60}
+
+  # Corollary 2.6
+  threshold:
+    function: theory.threshold
+    setup: *voting
+    loosenings: [1, 32, 1024]
+    delta: 0.25
+    repeats: 8
+    job_seconds: 10
+    job_megabytes: 350
+    smoke: {loosenings: [1, 2], repeats: 2, job_seconds: 5}
+    full: {repeats: 100, job_seconds: 60}

@@ -31,3 +31,6 @@ properties:
   bits: {type: integer, minimum: 1, maximum: 20}
   height: *positive
   loosenings: {type: array, items: {type: number, minimum: 1}, minItems: 2, uniqueItems: true}
+  size: {type: integer, minimum: 1, maximum: 100000}
+  intervals: *count
+  multiples: {type: array, items: *positive, contains: {minimum: 1}, uniqueItems: true}

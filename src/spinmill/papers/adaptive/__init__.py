@@ -17,11 +17,12 @@ PAPER = Paper(
         "the Gibbs Partition Function with Weak Mixing Time Bounds, NeurIPS 2021"
     ),
     sources=(
-        "We had the paper's text, but not its plots, sub-captions or appendix. Parameters and the "
-        "authors' values come from their public code and stored results, and which lattice belongs "
-        "to which panel is our inference. The random models of Fig 2c are our own; as in the "
-        "stored results they share one β, though the caption has it random. The estimators are the "
-        "paper's, with the misprints mended that the manual lists."
+        "We had the paper's text without its sub-captions or appendix. Parameters and the authors' "
+        "values come from their public code and stored results, beside which their repository "
+        "holds the plots. Which lattice belongs to which panel is our inference. The random models "
+        "of Fig 2c are our own; as in the stored results they share β = 0.1, though the caption "
+        "has it random. The estimators are the paper's, with the misprints mended that the manual "
+        "lists."
     ),
     figures=(
         FigureOrTable(
@@ -41,8 +42,9 @@ PAPER = Paper(
             "Cost on voting models",
             f"(a) Steps to reach a relative error ε. {_CURVES} (b) The smallest ε of (a), with "
             "trace averaging and without it (T = 1); steps are multiplied by ε to part the curves. "
-            "(c) Random voting models at one ε, against their exact log Z; all three estimators "
-            "were run, and bars span the same percentiles.",
+            "(c) Voting models with random weights, against their exact log Z. They share one β, "
+            "as in the authors' stored results, though the paper's caption has it random. All "
+            "three estimators were run, and bars span the same percentiles.",
         ),
         FigureOrTable(
             "figA6",
@@ -92,6 +94,11 @@ PAPER = Paper(
         ClaimGroup("costs.between_variants", ("adaptive", "random_voting")),
         ClaimGroup("costs.loose_bounds", ("looseness",)),
         ClaimGroup("errors.precision", ("precision", "precision_limit")),
-        ClaimGroup("errors.guarantees", ("spike", "certified")),
+        ClaimGroup("errors.theorem_2_2", ("spike",)),
+        ClaimGroup("errors.guarantees", ("certified", "slow_chain")),
+        ClaimGroup("theory.lemma_2_1", ("trace_variances",)),
+        ClaimGroup("theory.lemma_2_3", ("interval_lengths",)),
+        ClaimGroup("theory.lemma_2_5", ("relative_ranges",)),
+        ClaimGroup("theory.corollary_2_6", ("threshold",)),
     ),
 )

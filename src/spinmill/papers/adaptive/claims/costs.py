@@ -23,13 +23,14 @@ _COARSE = 0.1  # the epsilon from which the growth of the advantage is measured
 
 
 def against_baseline(runs: Runs) -> Iterator[Claim]:
-    gains = []
+    """The adaptive estimators take fewer steps than the baseline, the more so as ε shrinks."""
+    growths = []
     for model, (item, figure, name, theirs) in _CURVES.items():
         baseline = _curve(runs["baseline"], model)
         adaptive = _curve(runs["adaptive"].sel(averaging="trace"), model)
         least = bootstrap(lambda *steps: _advantage(*steps).min(), baseline, adaptive)
         ends = [0, max(1, int(np.abs(baseline["epsilon"].values - _COARSE).argmin()))]
-        gains.append(bootstrap(_gain, baseline[:, ends], adaptive[:, ends]))
+        growths.append(bootstrap(_growth_of_advantage, baseline[:, ends], adaptive[:, ends]))
         steps = (float(baseline[:, 0].mean()), *adaptive[:, 0].mean("repeat").values)
         yield Claim(
             item,
@@ -41,18 +42,21 @@ def against_baseline(runs: Runs) -> Iterator[Claim]:
             "At every ε the baseline's mean steps exceed each adaptive estimator's, as the authors "
             "count steps",
             figure,
+            rests_on="counted work",
         )
-    yield _random_models(runs["random_voting"])
+    yield _random_models(runs["random_voting"], runs.parameters("random_voting")["beta"])
+    least_growth = min(growths, key=lambda growth: growth.value)
     coarse = float(baseline["epsilon"][ends[1]])
     yield Claim(
         "Abstract",
         "The advantage over the baseline is greatest at high precision",
         "From ε = 0.1 to the smallest, it grows 33-fold (4x4) to 1040-fold (3x3)",
         f"From ε = {coarse:g} to the smallest, by a factor between "
-        f"{min(gains, key=lambda gain: gain.value)} and {max(gain.value for gain in gains):.0f}",
-        every(judge(gain, at_least=1) for gain in gains),
+        f"{least_growth} and {max(growth.value for growth in growths):.0f}",
+        every(judge(growth, at_least=1) for growth in growths),
         f"On every model the advantage at the smallest ε exceeds that at ε = {coarse:g}",
         "fig01",
+        rests_on="counted work",
     )
 
 
@@ -67,12 +71,12 @@ def _advantage(baseline: Any, adaptive: Any) -> Any:
     return baseline.mean(axis=0) / adaptive.mean(axis=0).max(axis=-1)
 
 
-def _gain(baseline: Any, adaptive: Any) -> float:
+def _growth_of_advantage(baseline: Any, adaptive: Any) -> float:
     advantage = _advantage(baseline, adaptive)
     return advantage[0] / advantage[-1]
 
 
-def _random_models(run: xr.Dataset) -> Claim:
+def _random_models(run: xr.Dataset, beta: float) -> Claim:
     steps = run["paper_steps"].transpose("repeat", "model_seed", "estimator")
     samples = steps.sel(estimator="kolmogorov"), steps.sel(estimator=_ADAPTIVE)
     least = bootstrap(lambda *steps: _advantage(*steps).min(), *samples)
@@ -80,15 +84,18 @@ def _random_models(run: xr.Dataset) -> Claim:
         "Fig 2c",
         "On random voting models both adaptive estimators take fewer steps than the baseline",
         "At least 27 times fewer",
-        f"At least {least} times fewer, over {run.sizes['model_seed']} models",
+        f"At least {least} times fewer, over {run.sizes['model_seed']} models. All have "
+        f"β = {beta:g}, as in the authors' stored results, though the caption has β random",
         judge(least, at_least=1),
         "On every model the baseline's mean steps exceed each adaptive estimator's, as the authors "
         "count steps",
         "fig02",
+        rests_on="counted work",
     )
 
 
 def between_variants(runs: Runs) -> Iterator[Claim]:
+    """Trace averaging against T = 1, and SuperChain against Parallel."""
     steps = runs["adaptive"]["paper_steps"].sel(model="voting").sortby("epsilon")
     all_savings = steps.sel(averaging="none") / steps.sel(averaging="trace")
     savings = all_savings.isel(epsilon=0)
@@ -101,6 +108,7 @@ def between_variants(runs: Runs) -> Iterator[Claim]:
         every(judge(saving, at_least=1) for saving in (parallel, superchain)),
         "At the smallest ε, T = 1 takes more steps than trace averaging",
         "fig02",
+        rests_on="counted work",
     )
     zoom = all_savings.isel(epsilon=slice(_ZOOM))
     lead = mean((zoom.sel(estimator="parallel") / zoom.sel(estimator="superchain")).mean("epsilon"))
@@ -113,6 +121,7 @@ def between_variants(runs: Runs) -> Iterator[Claim]:
         judge(lead, at_least=1),
         f"Averaged over the {_ZOOM} smallest ε, that ratio is larger in Parallel",
         "fig02",
+        rests_on="counted work",
     )
     yield _superchain_wins(runs["random_voting"]["paper_steps"], steps.sel(averaging="trace"))
 
@@ -132,13 +141,16 @@ def _superchain_wins(steps: xr.DataArray, curve: xr.DataArray) -> Claim:
         "SuperChain is dearer in at most 5% of the runs of Fig 2c",
         "fig02",
         "At this ε the range of the observable sets the cost, and SuperChain's product has the "
-        "wider range; the stopping rule gives the same order with exact means. We had neither the "
-        "plot nor the authors' models, but their stored results also show SuperChain dearer on "
-        "many, although their Parallel asks each factor for more precision than it needs.",
+        "wider range; the stopping rule gives the same order with exact means. The authors did "
+        "not store their models, but their stored results and their own plot also show SuperChain "
+        "dearer on many, although their Parallel asks each factor for more precision than it "
+        "needs.",
+        rests_on="counted work",
     )
 
 
 def loose_bounds(runs: Runs) -> Iterator[Claim]:
+    """What a loose bound on the relaxation time costs."""
     run = runs["looseness"].sortby("loosening")
     factors = run["loosening"].values
     growth = run["steps"].isel(loosening=-1) / run["steps"].isel(loosening=0)
@@ -152,6 +164,7 @@ def loose_bounds(runs: Runs) -> Iterator[Claim]:
         every(judge(share, at_most=1) for share in shares),
         "From the tightest bound to the loosest, their steps grow less than the baseline's",
         "looseness",
+        rests_on="counted work",
     )
     limit = run["computed_steps"].sortby("epsilon").isel(epsilon=0, loosening=[-2, -1])
     rise = xr.ufuncs.log(limit.isel(loosening=1) / limit.isel(loosening=0))
@@ -166,4 +179,5 @@ def loose_bounds(runs: Runs) -> Iterator[Claim]:
         every(judge(power, at_most=0.25) for power in powers),
         "Between the two loosest bounds each power is at most 0.25",
         "looseness",
+        rests_on="counted work",
     )

@@ -10,6 +10,7 @@ from spinmill.papers.verdicts import Claim, Interval, bootstrap, every, judge, p
 
 
 def precision(runs: Runs) -> Iterator[Claim]:
+    """The estimators' observed errors against the baseline's."""
     drawn, ratios = _error_ratios(runs["precision"])
     limit, final = _error_ratios(runs["precision_limit"])
     yield Claim(
@@ -25,8 +26,10 @@ def precision(runs: Runs) -> Iterator[Claim]:
         "The authors' code averages G/F over the draws where Kolmogorov's estimator divides two "
         "means; that adds a bias which does not shrink with ε, and with it we find an advantage "
         "like theirs. Without it the baseline, which takes far more steps, ends up the more "
-        "precise, and all three stay well within ε. We did not have the plot: its caption names "
-        "Ising models, and we follow the only stored error results, which are for a voting model.",
+        "precise, and all three stay well within ε. The plot in the authors' repository agrees "
+        "with that reading. The caption names Ising models, and we follow the only stored error "
+        "results, which are for a voting model.",
+        rests_on="mathematics",
     )
 
 
@@ -45,7 +48,8 @@ def _error_ratios(run: xr.Dataset) -> tuple[float, list[Interval]]:
     ]
 
 
-def guarantees(runs: Runs) -> Iterator[Claim]:
+def theorem_2_2(runs: Runs) -> Iterator[Claim]:
+    """RelMeanEst keeps its promise."""
     spike = runs["spike"]["error"]
     settings = runs.parameters("spike")
     misses = (abs(spike) > settings["epsilon"]).sum("repeat")
@@ -63,21 +67,39 @@ def guarantees(runs: Runs) -> Iterator[Claim]:
         "size of that stage bounds the error of the plain mean. The two part when the mean lies "
         "at the edge of the range, as here and not in the paper's experiments. We did not have the "
         "appendix, which holds the proof.",
+        rests_on="mathematics",
     )
-    errors = runs["certified"]["error"]
-    delta = runs.parameters("certified")["delta"]
-    errors = errors.sel(estimator=["parallel", "superchain"])
-    share = abs(errors) / np.log1p(errors["epsilon"])
-    missed = (share > 1).sum("repeat").values.ravel()
-    count = errors.sizes["repeat"]
+
+
+def guarantees(runs: Runs) -> Iterator[Claim]:
+    """Both estimators keep their promise, on a friendly model and on one that tests the bound."""
+    lattice = abs(runs["certified"]["error"].sel(estimator=["parallel", "superchain"]))
+    slow = abs(runs["slow_chain"]["error"])
+    # Each error as a share of the error allowed.
+    shares = {
+        "certified": lattice / np.log1p(lattice["epsilon"]),
+        "slow_chain": slow / np.log1p(runs.parameters("slow_chain")["epsilon"]),
+    }
+    verdicts = [
+        judge(
+            proportion(int(misses), share.sizes["repeat"]), at_most=runs.parameters(name)["delta"]
+        )
+        for name, share in shares.items()
+        for misses in (share > 1).sum("repeat").values.ravel()
+    ]
+    on_lattice, on_slow_chain = (
+        f"{int((share > 1).sum())} of {share.size} runs miss (the worst error is "
+        f"{float(share.max()):.2f} of that allowed)"
+        for share in shares.values()
+    )
     yield Claim(
         "Section 2.2",
         "Both estimators (with the errata mended) give Z to a relative ε with probability 1 - δ",
-        f"A share of misses of at most δ = {delta}",
-        f"{missed.sum()} of {share.size} runs miss; the worst error is {float(share.max()):.2f} "
-        "of that allowed",
-        every(judge(proportion(int(each), count), at_most=delta) for each in missed),
-        "As run on a user's model (uniform schedule, T = 1), the share of misses is at most δ for "
-        "each estimator and ε",
+        f"A share of misses of at most δ = {runs.parameters('certified')['delta']}",
+        f"On a lattice, {on_lattice}. On a chain as slow as its bound, {on_slow_chain}",
+        every(verdicts),
+        "With a uniform schedule and T = 1, the share of misses is at most δ for each model, "
+        "estimator and ε. The slow chain fails this if its relaxation time is taken to be 1",
         "errors",
+        rests_on="mathematics",
     )

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import xarray as xr
 from scipy.special import logsumexp, softmax
 
-from spinmill.adaptive.chains import Floats, GlauberChain, table_chain
+from spinmill.adaptive.bounds import ModelBounds, relaxation_bound
+from spinmill.adaptive.chains import Floats, GlauberChain, model_chain, table_chain
+from spinmill.adaptive.estimators import ESTIMATORS
 from spinmill.adaptive.kolmogorov import Baseline
 from spinmill.adaptive.mean import StoppingRule, rel_mean_est
-from spinmill.adaptive.options import Kolmogorov, ParallelTraceGibbs, SuperChainTraceGibbs
 from spinmill.adaptive.sampling import ChainPair, FreshChains
 from spinmill.adaptive.tpa import tpa_schedule
 from spinmill.api.calls import log_z
@@ -23,6 +24,8 @@ from spinmill.papers.adaptive.experiments.problems import (
     without_progress_bar,
 )
 from spinmill.work import Work
+
+_CERTIFIED: Final = ("parallel", "superchain", "kolmogorov")
 
 
 class ExactDraws(FreshChains):
@@ -82,14 +85,37 @@ def certified(
 ) -> xr.Dataset:
     """Errors in log Z of the certified methods, called as a user would."""
     exact = log_z(instance, beta, "exact", threads=1).log_z
-    kinds = (ParallelTraceGibbs, SuperChainTraceGibbs, Kolmogorov)
-    methods = [kind(epsilon=epsilon, delta=delta) for kind in kinds]
-    errors = [
-        [method.log_z(instance, beta, rng, threads=1).log_z - exact for method in methods]
-        for _ in range(runs)
+    errors = np.empty((runs, len(_CERTIFIED)))
+    for run, column in np.ndindex(errors.shape):
+        seed = int(rng.integers(1 << 53))
+        method = _CERTIFIED[column]
+        result = log_z(instance, beta, method, seed, threads=1, epsilon=epsilon, delta=delta)
+        errors[run, column] = result.log_z - exact
+    return xr.Dataset({"error": (("repeat", "estimator"), errors)}, {"estimator": list(_CERTIFIED)})
+
+
+def slow_chain(
+    rng: np.random.Generator, size: int, intervals: int, epsilon: float, delta: float, runs: int
+) -> xr.Dataset:
+    """Errors in log Z of both certified estimators, where the relaxation time decides the error.
+
+    One spin of `size` has a field, and beta is 1. The energy then changes only about once in `size`
+    steps, which is the bound on the relaxation time, so a run that understates the bound misses.
+    """
+    model = Model(-np.eye(1, size)[0])
+    chain = model_chain(model, *ModelBounds(model).energy_range())
+    exact = log_z(model, 1.0, "exact", threads=1).log_z
+    schedule = np.linspace(0, 1, intervals + 1)
+
+    def relaxation(betas: Floats) -> Floats:
+        return np.array([relaxation_bound(model, beta).steps for beta in betas])
+
+    estimators = [
+        ESTIMATORS[name](chain, relaxation, schedule, epsilon, delta) for name in ADAPTIVE
     ]
-    names = [method.name for method in methods]
-    return xr.Dataset({"error": (("repeat", "estimator"), errors)}, {"estimator": names})
+    with without_progress_bar() as work:
+        errors = [[each.run(rng, work).log_z - exact for each in estimators] for _ in range(runs)]
+    return xr.Dataset({"error": (("repeat", "estimator"), errors)}, {"estimator": ADAPTIVE})
 
 
 def spike(

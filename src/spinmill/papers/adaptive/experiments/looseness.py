@@ -40,7 +40,7 @@ def loosened(
     with without_progress_bar() as work:
         betas = tpa_schedule(base.tpa, rng, work).betas
         for loosening in loosenings:
-            target = _loosen(base, loosening)
+            target = loosen(base, loosening)
             runs = [target.estimator(m, betas, epsilon, delta).run(rng, work) for m in ADAPTIVE]
             baseline = Baseline(target.tpa, epsilon)
             baseline_steps = baseline.tuples * baseline.draw_steps(betas).sum()
@@ -63,7 +63,8 @@ def loosened(
     )
 
 
-def _loosen(target: GibbsProblem, times: float) -> GibbsProblem:
+def loosen(target: GibbsProblem, times: float) -> GibbsProblem:
+    """Return the problem with its bound on the relaxation time multiplied."""
     return replace(target, relaxation=lambda betas: times * target.relaxation(betas))
 
 

@@ -39,7 +39,7 @@ def fig02(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         _averaging(axes[1], runs),
         _random(axes[2], runs),
     ]
-    random = "Random, n = {voters}, ε = {epsilon}".format(**runs.parameters("random_voting"))
+    random = "n = {voters}, β = {beta}, ε = {epsilon}".format(**runs.parameters("random_voting"))
     title_panels(axes, [model_title(runs, "voting"), "Trace averaging", random])
     shared_legend(figure, columns=3)
     return figure, table_of_panels(tables)
