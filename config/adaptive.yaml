@@ -3,6 +3,9 @@
 
 instances:
   adaptive_lattice: {generator: ferromagnet, side: 3}
+  adaptive_square: {generator: spin_glass, shape: [32, 32], seed: 0, periodic: true}
+  adaptive_cubic: {generator: spin_glass, shape: [6, 6, 6], seed: 0, periodic: true}
+  adaptive_dense: {generator: sherrington_kirkpatrick, size: 200, seed: 0}
 
 experiments:
   # Figs 1a, 1b, 2a, 2b, the appendix's lattices and Table 1: Parallel and SuperChain.
@@ -171,3 +174,16 @@ experiments:
     job_megabytes: 350
     smoke: {loosenings: [1, 2], repeats: 2, job_seconds: 5}
     full: {repeats: 100, job_seconds: 60}
+
+  # Not in the paper: the method `certified`, against Parallel with the same budget.
+  widths:
+    function: widths.widths
+    over:
+      instance: [adaptive_square, adaptive_cubic, adaptive_dense]
+      beta: [0.005, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2]
+    seconds: 1
+    delta: 0.05
+    job_seconds: 45
+    job_megabytes: 450
+    smoke: {over: {instance: [adaptive_cubic], beta: [0.005, 1]}, seconds: 0.2, job_seconds: 15}
+    full: {seconds: 60, jobs: 8, job_seconds: 250, job_megabytes: 1500}

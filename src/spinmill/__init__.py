@@ -6,7 +6,12 @@ from spinmill.former_modules import accept_former_modules
 from spinmill.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from spinmill.adaptive.options import Kolmogorov, ParallelTraceGibbs, SuperChainTraceGibbs
+    from spinmill.adaptive.options import (
+        CertifiedInterval,
+        Kolmogorov,
+        ParallelTraceGibbs,
+        SuperChainTraceGibbs,
+    )
     from spinmill.annealing.options import PopulationAnnealing
     from spinmill.api.calls import anneal, log_z, optimize, sample
     from spinmill.api.conversions import to_arviz, to_sampleset
@@ -30,6 +35,7 @@ __version__ = "0.2.0"
 __all__ = [
     "AnnealingSampler",
     "BoltzmannSampler",
+    "CertifiedInterval",
     "Error",
     "Exact",
     "GroundStateSearch",

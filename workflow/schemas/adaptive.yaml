@@ -34,3 +34,4 @@ properties:
   size: {type: integer, minimum: 1, maximum: 100000}
   intervals: *count
   multiples: {type: array, items: *positive, contains: {minimum: 1}, uniqueItems: true}
+  seconds: *positive

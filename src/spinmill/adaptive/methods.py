@@ -137,7 +137,8 @@ def _refusal(
         within_budget = f"The largest beta that it could certify is {largest:g}"
     return (
         f"{method} cannot certify this model at beta {beta:g}: {cause}. {within_budget} at epsilon "
-        f"{planner.epsilon:g}. {remedy} or use the method population for an estimate"
+        f"{planner.epsilon:g}. {remedy} or use the method certified for a wider interval or "
+        "population for an estimate"
     )
 
 

@@ -1,11 +1,11 @@
-"""The declarations of the methods `parallel`, `superchain` and `kolmogorov`."""
+"""The declarations of the methods `parallel`, `superchain`, `kolmogorov` and `certified`."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
-from spinmill.options import Limits, MethodOptions, Positive, Probability
+from spinmill.options import Count, Limits, MethodOptions, Positive, Probability
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -133,3 +133,47 @@ class Kolmogorov(RelativeErrorOptions):
     name = "kolmogorov"
     label = "Kolmogorov"
     runs_by_default = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class CertifiedInterval(MethodOptions):
+    """The narrowest interval for log Z that can be proved in a budget, at any temperature.
+
+    It holds log Z with probability at least 1 - delta. No model is refused for being cold or wide:
+    its interval is only wider. The answer is exact if that fits the budget.
+
+    Parameters
+    ----------
+    seconds
+        The budget, in CPU seconds of all threads together. The work is sized from it beforehand,
+        so the seed still fixes the result.
+    delta
+        The chance that log Z lies outside the interval.
+    gigabytes
+        The most memory for the tables of variable elimination.
+    table_width
+        The most variables that a mini-bucket's table may span. By default, as many as the budget
+        allows. Giving it also rules out the exact solver.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> model = spinmill.Model([0.5, 0, 0], [(0, 1), (1, 2), (0, 2)], [-1, 1, 1])
+    >>> method = spinmill.CertifiedInterval(seconds=0.1, table_width=1)
+    >>> result = spinmill.log_z(model, 2.0, method)
+    >>> result.status, result.low < spinmill.log_z(model, 2.0, "exact").log_z < result.high
+    ('certified', True)
+    """
+
+    name = "certified"
+    label = "Certified interval"
+
+    seconds: Positive = 30.0
+    delta: Probability = 0.05
+    gigabytes: Positive = 1.0
+    table_width: Count | None = None
+
+    def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
+        from spinmill.adaptive.certified import log_z
+
+        return log_z(self, model, beta, rng, threads)

@@ -4,7 +4,12 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any, Literal, get_args, get_origin
 
-from spinmill.adaptive.options import Kolmogorov, ParallelTraceGibbs, SuperChainTraceGibbs
+from spinmill.adaptive.options import (
+    CertifiedInterval,
+    Kolmogorov,
+    ParallelTraceGibbs,
+    SuperChainTraceGibbs,
+)
 from spinmill.annealing.options import PopulationAnnealing
 from spinmill.errors import Error, one_of
 from spinmill.exact.options import Exact
@@ -22,6 +27,7 @@ MethodChoice = (
     | (ParallelTraceGibbs | Literal["parallel"])
     | (SuperChainTraceGibbs | Literal["superchain"])
     | (Kolmogorov | Literal["kolmogorov"])
+    | (CertifiedInterval | Literal["certified"])
     | (StateSpaceMCMC | Literal["sss-mcmc"])
     | (Metropolis | Literal["metropolis"])
     | (RejectionFree | Literal["rejection-free"])

@@ -38,6 +38,7 @@ _COLOURS_AND_MARKERS = {
     "pns": ("#009E73", "D"),
     "parallel": ("#882255", "P"),
     "superchain": ("#44AA99", "h"),
+    "certified": ("#117733", "o"),
     "kolmogorov": ("#999933", ">"),
 }
 _UNLISTED = ("#AA4499", "H")

@@ -76,6 +76,19 @@ PAPER = Paper(
             "probability 1 - δ. Errors below the axis are drawn on it.",
             extra=True,
         ),
+        FigureOrTable(
+            "widths",
+            "widths.widths",
+            ("widths",),
+            "A proved interval at any temperature",
+            "The width of the interval for log Z that can be proved in a short, fixed CPU time, on "
+            "two periodic Gaussian glasses and a Sherrington-Kirkpatrick model. The certified "
+            "interval is our extension, and each point is one run. Parallel is the paper's "
+            "estimator, at the least ε whose predicted steps fit the same time. Crosses mark where "
+            "none does. The upper end comes from the mini-buckets at filled points, and from the "
+            "paper's chains at open ones.",
+            extra=True,
+        ),
     ),
     tables=(
         FigureOrTable(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Final
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,7 @@ from spinmill.adaptive.mean import StoppingRule, rel_mean_est
 from spinmill.adaptive.sampling import ChainPair, FreshChains
 from spinmill.adaptive.tpa import tpa_schedule
 from spinmill.api.calls import log_z
+from spinmill.api.methods import MethodChoice
 from spinmill.model.model import Model
 from spinmill.papers.adaptive.experiments.problems import (
     ADAPTIVE,
@@ -25,7 +26,7 @@ from spinmill.papers.adaptive.experiments.problems import (
 )
 from spinmill.work import Work
 
-_CERTIFIED: Final = ("parallel", "superchain", "kolmogorov")
+_CERTIFIED: tuple[MethodChoice, ...] = ("parallel", "superchain", "kolmogorov")
 
 
 class ExactDraws(FreshChains):

@@ -126,7 +126,7 @@ def threshold(
     # With alpha_1 inverted (erratum 16) epsilon_0 is the larger, and the claim the harder.
     range_factor = (1 / _roots(energies, base.beta)).sum() / _printed_alpha(energies, betas)
     epsilons = []
-    steps = []
+    steps: list[float] = []
     for loosening in loosenings:
         target = loosen(base, loosening)
         bound = intervals * target.relaxation(betas).max()
