@@ -245,7 +245,7 @@ def test_a_seed_fixes_the_chain():
         (lambda: Method("gibbs"), "name must be one of"),
         (lambda: Method("metropolis", 3), "takes no set_size"),
         (lambda: Method(block=0), "block"),
-        (lambda: run_chain("model.txt", 10), "Model or a Graph"),
+        (lambda: run_chain("model.txt", 10), "str"),
         (lambda: run_chain(Model([]), 10), "no variables"),
         (lambda: run_chain(CUBE, 2**63), "fewer than"),
         (lambda: run_chain(CUBE, 10, start=[-1, 1, 1, 1]), "values 0 and 1"),

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.errors import Error, whole_number
+from spinmill.model.conversion import as_model
 from spinmill.model.model import Model
 from spinmill.pns.method import StepCounts
 
@@ -52,13 +53,13 @@ class Device:
         if self.bits is not None and whole_number("bits", self.bits, 2) > 64:
             raise Error(f"bits must be at most 64, not {self.bits}")
 
-    def round(self, model: Model) -> Model:
+    def round(self, model: Model | Any) -> Model:
         """Round a model's weights as the device would: the largest becomes the largest integer.
 
         Parameters
         ----------
         model
-            The model to be loaded.
+            The model to be loaded. It may be dimod's or OpenJij's.
 
         Returns
         -------
@@ -71,6 +72,7 @@ class Device:
         >>> pns.Device(lanes=2, bits=3).round(Model([3.0, 1.2])).linear.tolist()
         [3.0, 1.0]
         """
+        model = as_model(model)
         largest = np.abs(np.concatenate([model.linear, model.couplings])).max(initial=0)
         if self.bits is None or largest == 0:
             return model

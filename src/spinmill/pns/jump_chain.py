@@ -1,5 +1,6 @@
 """A whole run of one chain, as the paper writes it: states with their multiplicities."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinmill.errors import Error, finite, whole_number
-from spinmill.model.model import Model, from_spins, to_spins
+from spinmill.model.clamping import clamp_array, with_clamped_values
+from spinmill.model.conversion import as_model
+from spinmill.model.model import Model, clamped_model, from_spins, to_spins
+from spinmill.model.states import states_in_order
 from spinmill.pns.choices import random_spins
 from spinmill.pns.device import Device, check_fit, count_cycles, speculative_cycles
 from spinmill.pns.graph import Graph, graph_chain, largest_degree, proposal_distributions
@@ -32,7 +36,7 @@ class JumpChain:
     Attributes
     ----------
     states
-        Shape (visit, variable) in a model's own values, or (visit,) for a graph.
+        Shape (visit, variable) in a model's own order and values, or (visit,) for a graph.
     multiplicities
         The samples spent in each state, which add up to the samples asked for. A Boltzmann average
         is `np.average(values, weights=multiplicities)`.
@@ -59,13 +63,14 @@ class JumpChain:
 
 
 def run_chain(
-    target: Model | Graph,
+    target: Model | Graph | Any,
     samples: int,
     method: Method | str = "pns",
     *,
     beta: float = 1.0,
     device: Device | None = None,
-    start: ArrayLike | None = None,
+    start: ArrayLike | Mapping[Any, int] | None = None,
+    clamp: Mapping[Any, int] | None = None,
     opt_steps: int = 0,
     burn_in: int = 0,
     seed: Seed | np.random.Generator = None,
@@ -75,7 +80,7 @@ def run_chain(
     Parameters
     ----------
     target
-        A model, whose neighbors differ by one flip, or a `Graph`.
+        A `Graph`, or a model, whose neighbors differ by one flip. It may be dimod's or OpenJij's.
     samples
         The original sample size: steps of the Metropolis chain, rejected ones included.
     method
@@ -85,7 +90,10 @@ def run_chain(
     device
         The chain runs on its rounded weights, must fit on its lanes, and counts its cycles.
     start
-        A state; by default a uniform one.
+        A state, as an array or as `{label: value}`; by default a uniform one.
+    clamp
+        `{label: value}` for variables of a model that are held fixed. They are folded into the
+        others' fields, so they take no lane of a device. The states still hold every variable.
     opt_steps
         Steps of Optimization PNS to take first, for the hybrid burn-in of Section 8.2.
     burn_in
@@ -118,18 +126,19 @@ def run_chain(
     if device is None and method.name == "speculative":
         raise Error("speculative Metropolis makes a proposal in each lane, so it needs a device")
     rng = random_stream(seed)
-    if isinstance(target, Model):
-        run: _ModelRun | _GraphRun = _ModelRun(target, method, beta, device, start, opt_steps, rng)
-    elif isinstance(target, Graph):
-        if beta != 1 or opt_steps or (device and device.bits):
-            raise Error("beta, opt_steps and a device's bits apply to a Model, not to a Graph")
+    run: _ModelRun | _GraphRun
+    if isinstance(target, Graph):
+        if beta != 1 or opt_steps or clamp or (device and device.bits):
+            raise Error(
+                "beta, opt_steps, clamp and a device's bits apply to a Model, not to a Graph"
+            )
         run = _GraphRun(target, method, start, rng)
     else:
-        raise Error(f"expected a Model or a Graph, not {type(target).__name__}")
+        run = _ModelRun(as_model(target), method, beta, device, start, clamp, opt_steps, rng)
     if device:
         check_fit(device, run.neighbors_per_step, has_partial_sets(method))
 
-    moves, move_times = _all_moves(run.runner, burn_in + samples, run.start.nbytes)
+    moves, move_times = _all_moves(run.runner, burn_in + samples, run.state_bytes)
     arrivals = np.concatenate([[0], move_times, [burn_in + samples]])
     counts = run.runner.counts
     cycles = None
@@ -175,21 +184,26 @@ class _ModelRun:
         method: Method,
         beta: float,
         device: Device | None,
-        start: ArrayLike | None,
+        start: Any,
+        clamp: Mapping[Any, int] | None,
         opt_steps: int,
         rng: np.random.Generator,
     ) -> None:
+        self.whole_model = model
+        self.state_bytes = model.size
+        self.clamp = clamp_array(model, clamp)
+        if start is not None:
+            start = self._free_spins(start)
+        model = clamped_model(model, self.clamp) if self.clamp.any() else model
         if model.size == 0:
-            raise Error("a model with no variables has no moves to make")
-        if start is not None and np.ndim(model.energy(start)):
-            raise Error(f"start must be one state, not of shape {np.shape(start)}")
+            raise Error("a model with no variables, or none that is free, has no moves to make")
         if device and has_partial_sets(method) and method.set_size is None:
             method = replace(method, set_size=device.lanes)
         settings = chain_settings(method, model.size)
         self.model = device.round(model) if device else model
         self.neighbors = model.size
         self.neighbors_per_step = settings.neighbors_per_step
-        self.start = random_spins(rng, model.size) if start is None else to_spins(start)
+        self.start = random_spins(rng, model.size) if start is None else start
         if opt_steps:  # the hybrid burn-in of Section 8.2, at the constant temperature T(k) = 1
             set_size = settings.set_size if has_partial_sets(method) else max(1, model.size // 2)
             set_size = min(set_size, device.lanes) if device else set_size
@@ -205,15 +219,27 @@ class _ModelRun:
         signs = np.ones((len(flips) + 1, self.model.size), np.int8)
         signs[0] = self.start
         signs[np.arange(1, len(signs)), flips] = -1
-        return from_spins(self.model, np.cumprod(signs, axis=0, out=signs))
+        states = from_spins(self.model, np.cumprod(signs, axis=0, out=signs))
+        if self.clamp.any():
+            return with_clamped_values(self.whole_model, self.clamp, states)
+        return states
+
+    def _free_spins(self, start: Any) -> NDArray[np.int8]:
+        """Check a user's state of all the variables, and return the spins of the free ones."""
+        values = states_in_order(start, self.whole_model.labels)
+        if np.ndim(self.whole_model.energy(values)):
+            raise Error(f"start must be one state, not of shape {values.shape}")
+        spins = to_spins(values)
+        clashes = np.flatnonzero(spins == -self.clamp)
+        if clashes.size:
+            raise Error(f"start and clamp disagree on {self.whole_model.labels[clashes[0]]!r}")
+        return spins[self.clamp == 0]
 
 
 class _GraphRun:
     """A chain on a graph, ready to run."""
 
-    def __init__(
-        self, graph: Graph, method: Method, start: ArrayLike | None, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, graph: Graph, method: Method, start: Any, rng: np.random.Generator) -> None:
         alternating = has_partial_sets(method) and method.name != "basic-pns"
         if alternating and method.set_size is not None:
             raise Error("a Graph's own sets fix their sizes, so leave set_size out")
@@ -227,6 +253,7 @@ class _GraphRun:
         if first >= size:
             raise Error(f"start must be a state from 0 to {size - 1}, not {first}")
         self.start = np.array([first], np.int32)
+        self.state_bytes = self.start.nbytes
         self.runner = ChainRunner(graph_chain(graph, settings, first, scalar_state(rng)), settings)
 
     def states(self, entered: NDArray[np.int32]) -> NDArray[np.int32]:

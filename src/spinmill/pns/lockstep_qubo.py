@@ -51,8 +51,8 @@ class _RunSchedule(NamedTuple):
     by_window: bool  # whether the histograms are cleared at every stop
 
 
-def state_probabilities(model: Model) -> NDArray[np.float64]:
-    """Return exp(-E)/Z of every state, with variable i as bit i of its number."""
+def state_energies(model: Model) -> NDArray[np.float64]:
+    """Return every state's energy less that of state 0, with variable i as bit i of its number."""
     binary = model.to_binary()
     energies = np.zeros(1)
     for variable, couplings in enumerate(coupling_matrix(binary).toarray()):
@@ -60,7 +60,12 @@ def state_probabilities(model: Model) -> NDArray[np.float64]:
         for coupling in couplings[:variable]:
             rises = np.concatenate([rises, rises + coupling])
         energies = np.concatenate([energies, energies + rises])
-    return special.softmax(-energies)
+    return energies
+
+
+def state_probabilities(model: Model) -> NDArray[np.float64]:
+    """Return exp(-E)/Z of every state, in the order of `state_energies`."""
+    return special.softmax(-state_energies(model))
 
 
 class LockstepRuns:

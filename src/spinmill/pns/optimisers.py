@@ -6,7 +6,7 @@ most probable state so far, X_max. Their plain twins are the exact transition ma
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,7 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinmill.errors import Error, one_of, whole_number
-from spinmill.model.model import Model, from_spins
+from spinmill.model.clamping import clamp_array, with_clamped_values
+from spinmill.model.conversion import as_model
+from spinmill.model.model import Model, clamped_model, from_spins
 from spinmill.pns.choices import (
     choose_proportionally,
     metropolis_accepts,
@@ -223,7 +225,7 @@ class Search:
 
 
 def search(
-    model: Model,
+    model: Model | Any,
     betas: ArrayLike,
     method: str = "opt-pns",
     *,
@@ -231,6 +233,7 @@ def search(
     set_size: int | None = None,
     selection: str = "sum",
     device: Device | None = None,
+    clamp: Mapping[Any, int] | None = None,
     seed: Seed | np.random.Generator = None,
 ) -> Search:
     """Seek low states from uniform starts, by one of the paper's three optimisers.
@@ -238,7 +241,7 @@ def search(
     Parameters
     ----------
     model
-        The model whose energy is to be lowered.
+        The model whose energy is to be lowered. It may be dimod's or OpenJij's.
     betas
         The cooling schedule: one inverse temperature for each step.
     method
@@ -253,6 +256,8 @@ def search(
         "sum" or "race", as for `Method`.
     device
         The search runs on its rounded weights, and counts its cycles. Energies are the model's own.
+    clamp
+        `{label: value}` for variables that are held fixed. The states still hold every variable.
     seed
         A whole number or a NumPy generator, which fixes the runs.
 
@@ -269,8 +274,9 @@ def search(
     >>> float(pns.search(model, np.linspace(0.1, 3, 200), runs=4, seed=0).energy.min())
     -3.25
     """
-    if not isinstance(model, Model):
-        raise Error(f"expected a spinmill.Model, not {type(model).__name__}")
+    whole_model = as_model(model)
+    clamped = clamp_array(whole_model, clamp)
+    model = clamped_model(whole_model, clamped) if clamped.any() else whole_model
     partial = one_of("method", method, _ALGORITHMS) == "opt-pns"
     if set_size is not None and not partial:
         raise Error(f"{method} has no partial sets, so it takes no set_size")
@@ -289,8 +295,9 @@ def search(
     weights = sparse_weights(device.round(model) if device else model, 1.0)
     starts = random_spins(rng, whole_number("runs", runs), model.size)
     ends = run_optimiser(method, weights, starts, schedule, rng, neighbors_per_step, race)
-    best = from_spins(model, ends.best)
-    return Search(best, model.energy(best), from_spins(model, ends.spins), cycles)
+    best = with_clamped_values(whole_model, clamped, from_spins(model, ends.best))
+    last = with_clamped_values(whole_model, clamped, from_spins(model, ends.spins))
+    return Search(best, whole_model.energy(best), last, cycles)
 
 
 def _schedule(betas: ArrayLike) -> NDArray[np.float64]:
