@@ -1,13 +1,13 @@
 # Chen, Rosenthal, Dote, Tamura and Sheikholeslami, arXiv:2210.10513.
 #
 # `chains` gives each chain the multiple of `sizes` that it runs. A name such as systematic-8-100
-# means systematic sets of 8 neighbours, with L0 = 100. An experiment's runs are `repeats` times
+# means systematic sets of 8 neighbors, with L0 = 100. An experiment's runs are `repeats` times
 # `runs`; every repeat times all its chains in turn, in batches of `timed_samples`.
 
 instances:
-  # The paper does not give its matrices. Many with this deviation trap every chain; this one mixes.
-  pns_qubo: {generator: gaussian_qubo, size: 16, deviation: 10, seed: 42}
-  # This one mixes too, and accepts 0.3% of the proposals where the first accepts 4.5%.
+  # The paper does not give its matrices. This is `ensemble.typical_seed` of the seeds 0 to 99: it
+  # accepts 0.26% of the proposals, where their median is 0.23%.
+  pns_qubo: {generator: gaussian_qubo, size: 16, deviation: 10, seed: 93}
   pns_cold_qubo: {generator: gaussian_qubo, size: 16, deviation: 10, seed: 5}
   pns_mild_qubo: {generator: gaussian_qubo, size: 16, deviation: 1, seed: 0}
 
@@ -61,7 +61,7 @@ experiments:
     smoke: {sizes: [100, 200, 400, 800], runs: 16, repeats: 2, timed_samples: 100000, jobs: 1,
             job_seconds: 10}
 
-  # Shows how far the comparisons of Figures 4 and 7 depend on the matrix.
+  # Figures 4 and 7 on a second matrix of your choice. It runs only when its file is asked for.
   cold:
     function: qubo.convergence
     instance: pns_cold_qubo
@@ -83,7 +83,7 @@ experiments:
   vote:
     function: qubo.vote
     over:
-      instance_seed: [
+      instance_seed: &hundred_seeds [
         0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19,
         20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32, 33, 34, 35, 36, 37, 38, 39,
         40, 41, 42, 43, 44, 45, 46, 47, 48, 49, 50, 51, 52, 53, 54, 55, 56, 57, 58, 59,
@@ -100,6 +100,53 @@ experiments:
     smoke: {over: {instance_seed: [0, 1, 2, 3]}, runs: 16, batches: 2}
     full: {sizes: [100, 200, 400, 800, 1600, 3200, 6400, 12800, 25600, 51200, 102400], runs: 1000,
            jobs: 10, job_seconds: 150}
+
+  # The claims on Figures 4 to 7 are judged on these matrices.
+  ensemble:
+    function: ensemble.convergence
+    over: {instance_seed: *hundred_seeds}
+    size: 16
+    deviation: 10
+    chains:
+      metropolis: 1
+      rejection-free: 1
+      systematic-2-100: 1
+      systematic-4-100: 1
+      systematic-6-100: 1
+      systematic-8-100: 1
+      systematic-10-100: 1
+      systematic-12-100: 1
+      systematic-14-100: 1
+      random-8-100: 1
+      systematic-8-10: 1
+      systematic-8-50: 1
+      systematic-8-500: 1
+      systematic-8-1000: 1
+    sizes: [102400]
+    runs: 192
+    timed_samples: 8000000
+    jobs: 2
+    job_seconds: 35
+    job_megabytes: 350
+    smoke: {over: {instance_seed: [0, 1, 2, 3]}, sizes: [3200], runs: 16, timed_samples: 50000,
+            jobs: 1, job_seconds: 10}
+    full: {sizes: [768000, 1536000], runs: 192, jobs: 10, job_seconds: 100}
+
+  # Whether the gains grow with the dimension, and as the target gets more peaked.
+  growth:
+    function: ensemble.growth
+    over:
+      size: [4, 16]
+      deviation: [1, 4]
+      instance_seed: &thirty_seeds [
+        0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14,
+        15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29]
+    block: 100
+    samples: 25000
+    runs: 48
+    job_seconds: 10
+    job_megabytes: 350
+    smoke: {over: {instance_seed: [0, 1]}, samples: 1000, runs: 16}
 
   flat:
     function: qubo.flat
@@ -141,6 +188,22 @@ experiments:
     job_megabytes: 550
     smoke: {spacing: 120, runs: 2000, batches: 2, timed_samples: 30000, job_seconds: 10}
 
+  # The claims on Figure 11 are judged on these matrices, up to the sizes of the paper's text.
+  hybrids:
+    function: ensemble.hybrids
+    over: {instance_seed: *thirty_seeds}
+    size: 16
+    deviation: 1
+    burn_ins:
+      rejection-free: {first: 20, last: 200, ratio: 20}
+      systematic-8-100: {first: 40, last: 600, ratio: 40}
+    points: 8
+    runs: 20000
+    job_seconds: 30
+    job_megabytes: 350
+    smoke: {over: {instance_seed: [0, 1]}, points: 3, runs: 2000, job_seconds: 10}
+    full: {points: 15, runs: 100000, jobs: 3, job_seconds: 100}
+
   selection:
     function: selection.timing
     over: {size: [16, 128, 1024]}
@@ -156,7 +219,7 @@ experiments:
     instance_seed: 0
     lanes: [16, 64, 256]
     block_sweeps: [1, 4, 16, 64]
-    doublings: 10
+    doublings: 9
     runs: 8
     jobs: 2
     job_seconds: 40

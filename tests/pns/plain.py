@@ -91,12 +91,22 @@ class Emulator:
         self.jumps += 1
 
     def speculate(self, samples, width):
-        """Metropolis with `width` proposals a cycle, of which the first accepted counts."""
+        """Metropolis with `width` proposals a cycle, of which the first accepted counts.
+
+        With more than one, each lane's worth of proposals that are used up has had to be loaded.
+        """
+        used = 0
+        self.load([])
         while samples:
             proposed = self.rng.integers(self.model.size, size=min(width, samples))
             rates = self.cycle(proposed, anywhere=True)
             accepted = np.flatnonzero(self.rng.random(len(rates)) < rates)
-            samples -= accepted[0] + 1 if len(accepted) else len(proposed)
+            taken = accepted[0] + 1 if len(accepted) else len(proposed)
+            samples -= taken
+            used += taken
+            if width > 1 and used >= width:
+                self.load(proposed)
+                used -= width
             if len(accepted):
                 self.move(proposed[accepted[0]])
 

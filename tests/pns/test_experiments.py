@@ -6,7 +6,7 @@ import pytest
 from spinmill import Error, Model
 from spinmill.model.generators import gaussian_qubo
 from spinmill.papers.pns.experiments import burn_in, lanes, qubo
-from spinmill.papers.pns.figures.measures import cost_to_reach, tail_price
+from spinmill.papers.pns.figures.measures import cost_to_reach, unit_error_cost
 from spinmill.pns import Device, run_chain
 from spinmill.pns.method import Method, chain_settings
 from spinmill.pns.runner import ChainRunner, model_chain
@@ -30,32 +30,32 @@ def test_the_batches_of_last_states_average_to_their_distance():
     target, rng = np.array([0.1, 0.2, 0.3, 0.4]), np.random.default_rng(0)
     states = rng.integers(4, size=1000)
     distance = np.abs(np.bincount(states) / 1000 - target).sum() / 2
-    assert np.mean(burn_in._distance(states, target, 10)) == pytest.approx(distance)
+    assert np.mean(burn_in._distance_by_batch(states, target, 10)) == pytest.approx(distance)
 
 
 def test_marginals_and_speculative_cycles_are_those_of_the_whole_chain():
     model, start = gaussian_qubo(6, 1, 0).to_spin(), np.ones(6, np.int8)
     settings, truth = chain_settings(Method("speculative"), 6), oracles.marginals(model, 1)
     weights = fastest_weights(model, 1, settings)
-    walker = ChainRunner(model_chain(weights, settings, start, np.random.default_rng(0)), settings)
-    error, *_, cycles = lanes._follow(walker, [300, 600], truth, [4])
+    runner = ChainRunner(model_chain(weights, settings, start, np.random.default_rng(0)), settings)
+    windows = lanes._follow(runner, [300, 600], truth, [4])
     chain = run_chain(model, 300, "speculative", device=Device(4), start=start, burn_in=300, seed=0)
     found = np.average(chain.states > 0, axis=0, weights=chain.multiplicities)
-    assert error == pytest.approx(np.abs(found - truth).mean())
-    assert cycles == chain.cycles
+    assert windows.error[0] == pytest.approx(np.abs(found - truth).mean())
+    assert windows.speculative_steps[0, 0] == chain.cycles
 
 
 def test_costs_at_equal_error():
     spent = np.array([1.0, 4, 16, 64])
-    assert tail_price(3 / np.sqrt(spent), spent) == pytest.approx(9)
+    assert unit_error_cost(3 / np.sqrt(spent), spent) == pytest.approx(9)
     assert cost_to_reach(3 / np.sqrt(spent), spent, 1) == pytest.approx(9)
 
 
 @pytest.mark.parametrize(("seed", "blocks"), [(42, [10, 1000]), (5, [100, 10])])
 def test_whether_short_or_long_blocks_cost_more_depends_on_the_matrix(seed, blocks):
-    # The prices differ about 8 and 4 times; 512 runs give each to about 7%.
+    # The costs differ about 8 and 4 times; 512 runs give each to about 7%.
     chains = {f"systematic-8-{block}": 1 for block in blocks}
     model, rng = gaussian_qubo(16, 10, seed), np.random.default_rng(0)
     run = qubo.convergence(rng, model, chains, [400_000], 512, 16)
-    prices = tail_price(run.error.mean("run").values, run.cycles.sel(switch_cycles=0).values)
-    assert prices[1] > 2 * prices[0]
+    costs = unit_error_cost(run.error.mean("run").values, run.cycles.sel(switch_cycles=0).values)
+    assert costs[1] > 2 * costs[0]

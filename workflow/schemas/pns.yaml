@@ -26,6 +26,8 @@ properties:
   samples: *count
   timed_samples: *count
   spacing: *count
+  block: *count
+  points: {type: integer, minimum: 2, maximum: 100}
   runs: {type: integer, minimum: 2}
   batches: {type: integer, minimum: 2}
   doublings: {type: integer, minimum: 1, maximum: 30}

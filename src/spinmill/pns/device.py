@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spinmill.errors import Error, whole_number
 from spinmill.model.conversion import as_model
@@ -114,6 +113,15 @@ def count_cycles(device: Device, counts: StepCounts, evaluated: int, neighbors: 
     return counts.steps * (tiles + (tiles - 1) * switch) + counts.switches * switch
 
 
-def speculative_cycles(device: Device, multiplicities: NDArray[np.int64]) -> NDArray[np.int64]:
-    """The cycles spent in each state when every lane proposes, and the first acceptance counts."""
-    return -(-multiplicities // device.lanes)
+def speculative_steps(lanes: int, multiplicities: Any) -> Any:
+    """Return the cycles in each state when every lane proposes, and the first acceptance counts."""
+    return -(-multiplicities // lanes)
+
+
+def speculative_loading_cycles(device: Device, samples: Any, neighbors: int) -> Any:
+    """Return the cycles that speculative Metropolis spends on loading the variables it proposes.
+
+    Every sample uses up one proposal, and a switch loads one into each lane. The proposals that
+    follow an accepted one stay resident, and are evaluated again.
+    """
+    return samples // device.lanes * (device.switch_cycles if neighbors > device.lanes else 0)

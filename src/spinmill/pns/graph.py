@@ -119,7 +119,6 @@ class GraphChain(NamedTuple):
     neighbor_count: NDArray[np.int64]
     neighbors: NDArray[np.int64]
     weights: NDArray[np.float64]
-    chosen: NDArray[np.int64]
     most_neighbors: int
     random_sets: bool
     race: bool
@@ -155,7 +154,6 @@ class GraphChain(NamedTuple):
     def escape_probability(self) -> float:
         if self.neighbor_count[0] == 0:
             return 0.0
-        self.chosen[0] = self._choose_neighbor()
         proposal = self.proposals[self.current_set[0], self.state[0]]
         proposed = 0.0
         accepted = 0.0
@@ -165,7 +163,7 @@ class GraphChain(NamedTuple):
         return accepted / proposed  # within a random subset, the proposal is renormalised
 
     def jump(self) -> int:
-        self.move_to(self.chosen[0])
+        self.move_to(self._choose_neighbor())
         self.evaluate_neighbors()
         return self.state[0]
 
@@ -203,7 +201,6 @@ def graph_chain(
         neighbor_count=np.array([len(first_neighbors)]),
         neighbors=np.resize(first_neighbors, size),
         weights=np.empty(size),
-        chosen=np.array([start]),
         most_neighbors=settings.set_size if settings.name == "basic-pns" else size,
         random_sets=settings.random_sets,
         race=settings.race,

@@ -13,7 +13,13 @@ from spinmill.model.conversion import as_model
 from spinmill.model.model import Model, clamped_model, from_spins, to_spins
 from spinmill.model.states import states_in_order
 from spinmill.pns.choices import random_spins
-from spinmill.pns.device import Device, check_fit, count_cycles, speculative_cycles
+from spinmill.pns.device import (
+    Device,
+    check_fit,
+    count_cycles,
+    speculative_loading_cycles,
+    speculative_steps,
+)
 from spinmill.pns.graph import Graph, graph_chain, largest_degree, proposal_distributions
 from spinmill.pns.method import MOST_SAMPLES, Method, StepCounts, chain_settings, has_partial_sets
 from spinmill.pns.optimisers import run_optimiser
@@ -146,7 +152,8 @@ def run_chain(
         optimiser_counts = StepCounts(opt_steps, opt_steps, opt_steps)
         cycles = count_cycles(device, optimiser_counts, 1, run.neighbors)
         if method.name == "speculative":
-            cycles += int(speculative_cycles(device, np.diff(arrivals)).sum())
+            cycles += int(speculative_steps(device.lanes, np.diff(arrivals)).sum())
+            cycles += speculative_loading_cycles(device, burn_in + samples, run.neighbors)
         else:
             cycles += count_cycles(device, counts, run.neighbors_per_step, run.neighbors)
     multiplicities = np.diff(np.maximum(arrivals, burn_in))

@@ -146,7 +146,6 @@ def _run_batch(
         if schedule.opt_steps:
             _reset(optimiser, clocks)
             qubo_pns(optimiser, clocks, schedule.opt_steps)
-            _skip_a_set(optimiser, clocks)
         _reset(chains, clocks)
         for stop in range(len(stops)):
             samples = stops[stop] - (stops[stop - 1] if stop else 0)
@@ -164,7 +163,6 @@ def _run_batch(
                 trace.distance[stop, first + chain] = distance
             if schedule.by_window or stop == len(stops) - 1:
                 chains.histograms.clear_all()
-        _skip_a_set(chains, clocks)
 
 
 @inlined(allocates=False)
@@ -174,10 +172,3 @@ def _reset(chains: QuboChains, clocks: LockstepClocks) -> None:
     for row in range(LEFT_IN_BLOCK + 1):
         store_row(clocks.counters, row, zero)
     store_row(chains.current_sets, 0, zero + (len(chains.sets.masks) - 1))
-
-
-@inlined(allocates=False)
-def _skip_a_set(chains: QuboChains, clocks: LockstepClocks) -> None:
-    """Select the set that would follow a finished run, which advances the random stream."""
-    due = load_row(clocks.counters, LEFT_IN_BLOCK) == 0
-    store_stream(clocks.rng_state, chains.select_sets(due, load_stream(clocks.rng_state)))

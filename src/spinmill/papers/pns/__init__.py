@@ -4,18 +4,19 @@ from spinmill.papers.catalogue import ClaimGroup, FigureOrTable, Paper
 
 _BANDS = "Bands are two standard errors over whole runs."
 _COSTS = (
-    "CPU time is the sampler's own, with all methods compiled and batched in vector lanes alike; "
+    "CPU time is the sampler's own, with all methods compiled and batched in vectors alike; "
     "the device has as many lanes as a step needs."
 )
 _QUBO = (
-    "The QUBO has 16 variables and normal weights of deviation 10. It was chosen as one that "
-    "mixes, which flatters every method: many such instances trap them all. Each point follows a "
-    f"burn-in of K samples, which its costs include. {_COSTS} {_BANDS}"
+    "The QUBO has 16 variables and normal weights of deviation 10. It is a typical one: of a "
+    "hundred such matrices, the nearest to their median acceptance rate that has no deep trap. "
+    f"Each point follows a burn-in of K samples, which its costs include. {_COSTS} {_BANDS}"
 )
 _LANES = (
     "The model is an open chain of N spins with exact marginals, on a device with M lanes where a "
-    "switch takes 10 cycles. Both kinds of Metropolis are given free access to every variable. "
-    f"Where the model fits, PNS is rejection-free and is left out. {_BANDS}"
+    "switch takes 10 cycles. Metropolis reaches any variable for nothing, and its speculative form "
+    "pays a switch for every M proposals. Where the model fits, PNS is rejection-free and is left "
+    f"out. {_BANDS}"
 )
 
 _FIGURES = (
@@ -24,14 +25,14 @@ _FIGURES = (
         "examples.triangle",
         ("triangle",),
         "Basic PNS is biased on three states",
-        "(a) Each state neighbours the other two. (b) With one neighbour in a set, Basic PNS "
+        "(a) Each state neighbors the other two. (b) With one neighbor in a set, Basic PNS "
         "spends too long in A, and unbiased PNS does not. Error bars are two standard errors.",
     ),
     FigureOrTable(
         "fig02",
         "examples.cube",
         ("cube",),
-        "Sixteen states with four neighbours each",
+        "Sixteen states with four neighbors each",
         "Each level is e times as likely as the one before. We read the paper's graph as the "
         "four-dimensional cube, which has the levels and degrees that its text gives.",
     ),
@@ -110,6 +111,17 @@ _FIGURES = (
         f"over nine neighbouring points. {_COSTS} {_BANDS}",
     ),
     FigureOrTable(
+        "ensemble",
+        "ensemble.spread",
+        ("ensemble",),
+        "Figures 4 and 7 over many matrices",
+        "Random QUBOs like that of Figure 4, with none left out; the claims are judged on their "
+        "medians. (a) The cost of Metropolis over that of unbiased PNS, for equal error, with free "
+        "switching. With L0 = 100, a step of PNS yields at most 100 samples. (b) Which L0 is best "
+        "depends on the matrix.",
+        extra=True,
+    ),
+    FigureOrTable(
         "lively",
         "lanes.lively",
         ("lanes",),
@@ -132,7 +144,7 @@ _FIGURES = (
         "Where PNS wins, and with which L0",
         "The cycles of Metropolis over those of each method, for the same error, at the end of "
         "the curves of the largest model. The cost of a switch is an assumption, so three are "
-        "shown. Speculative Metropolis pays none, as if every variable were always resident.",
+        "shown. Speculative Metropolis pays one for every M proposals, and Metropolis none.",
         extra=True,
     ),
     FigureOrTable(
@@ -151,25 +163,28 @@ PAPER = Paper(
     title="Rejection-free partial neighbor search",
     citation="Chen, Rosenthal, Dote, Tamura and Sheikholeslami, Sampling via Rejection-Free "
     "Partial Neighbor Search, arXiv:2210.10513",
-    sources="We had the paper's text, but not its plots, matrices or code. The instances, the "
-    "starting states and the device's costs are ours, so only orderings and ratios can be "
-    "compared. A verdict per CPU second is about our compiled code. The same comparison on an "
-    "emulated device, with free switching unless stated, stands beside it, and has a row of its "
-    "own where the outcome changes. A gain is a rival's cost over a method's own, at equal error.",
+    sources="The paper gives neither its matrices nor its starting states, so only orderings and "
+    "ratios can be compared, and its claims on QUBOs are judged on medians over random matrices of "
+    "the kind that it describes. Cycles are those of an emulated device, whose costs are our "
+    "assumptions; switching is free unless stated. A gain is a rival's cost over a method's own, "
+    "at equal error.",
     figures=_FIGURES,
     claims=(
         ClaimGroup("examples.triangle", ("triangle",)),
         ClaimGroup("examples.cube", ("cube",)),
-        ClaimGroup("qubo.samples", ("qubo",)),
-        ClaimGroup("qubo.methods", ("qubo", "cold")),
+        ClaimGroup("qubo.convergence", ("qubo",)),
+        ClaimGroup("qubo.samples", ("ensemble",)),
+        ClaimGroup("qubo.methods", ("ensemble",)),
         ClaimGroup("lanes.few_lanes", ("lanes",)),
-        ClaimGroup("qubo.kinds_of_set", ("qubo", "vote")),
-        ClaimGroup("qubo.set_sizes", ("qubo",)),
-        ClaimGroup("qubo.blocks", ("qubo", "cold")),
+        ClaimGroup("qubo.kinds_of_set", ("ensemble",)),
+        ClaimGroup("qubo.vote", ("vote",)),
+        ClaimGroup("qubo.set_sizes", ("ensemble",)),
+        ClaimGroup("qubo.blocks", ("ensemble",)),
         ClaimGroup("donut.samples", ("donut",)),
         ClaimGroup("donut.costs", ("donut",)),
         ClaimGroup("donut.flat", ("flat",)),
-        ClaimGroup("burn_in.hybrids", ("burn_in",)),
+        ClaimGroup("qubo.growth", ("growth",)),
+        ClaimGroup("burn_in.hybrids", ("hybrids",)),
         ClaimGroup("examples.selection", ("selection",)),
     ),
 )

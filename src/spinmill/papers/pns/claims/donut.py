@@ -1,21 +1,22 @@
 """Section 7: the donut, and the remark on flat targets."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from spinmill.papers.pns.claims.comparing import (
     ALIKE,
+    BASES,
     MUCH,
-    OWN_CODE,
     OWN_TIMES,
     UNITS,
     VECTOR_CODE,
-    cycle_gains,
     error_ratio,
     gain,
     over_repeats,
     spread,
+    with_switch_costs,
 )
 from spinmill.papers.runs import Runs
 from spinmill.papers.verdicts import Claim, bootstrap, judge
@@ -34,6 +35,7 @@ def samples(runs: Runs) -> Iterator[Claim]:
         judge(worse, at_least=1),
         "the ratio exceeds 1",
         "fig09",
+        rests_on="counted work",
     )
     multiple = float((run.samples.sel(chain=_PNS) / run.samples.sel(chain="metropolis")).max())
     more = over_repeats(
@@ -52,8 +54,9 @@ def samples(runs: Runs) -> Iterator[Claim]:
         judge(more, at_least=10),
         "the ratio is at least 10, half the smaller of the paper's two figures",
         "fig09",
-        "The paper's figure is what we would get if a step over 50 neighbours took about as long "
+        "The paper's figure is what we would get if a step over 50 neighbors took about as long "
         f"as one proposal, as it can in interpreted array code. {VECTOR_CODE}",
+        "our CPU time",
     )
 
 
@@ -62,23 +65,26 @@ def costs(runs: Runs) -> Iterator[Claim]:
         ("Fig 9", "much better", "the means", ["mean"], MUCH),
         ("Fig 10", "better", "X^2, X^4 and P(X > 0)", ["square", "fourth", "positive"], 1),
     )
-    for unit, per in UNITS.items():
+    for unit in ("seconds", "cycles"):
         for item, better, what, measures, factor in comparisons:
             run = runs["donut"].sel(measure=measures)
-            ratio = gain(run, _PNS, ["metropolis"], unit)
-            shown = cycle_gains(run, _PNS, ["metropolis"]) if unit == "cycles" else ratio
+            gain_at = partial(gain, run, _PNS, ["metropolis"], unit)
+            ratio = gain_at(0)
+            shown = with_switch_costs(gain_at) if unit == "cycles" else ratio
             yield Claim(
                 item,
-                f"On the donut, PNS estimates {what} {better} than Metropolis, {per}",
+                f"On the donut, PNS estimates {what} {better} than Metropolis, {UNITS[unit]}",
                 better,
                 f"gain {shown}",
                 judge(ratio, at_least=factor),
                 f"Metropolis's cost over that of PNS, at equal error, always exceeds {factor}",
                 f"fig{int(item.split()[-1]):02}",
-                VECTOR_CODE if unit == "seconds" else OWN_CODE,
+                VECTOR_CODE if unit == "seconds" else "",
+                BASES[unit],
             )
     means = runs["donut"].sel(measure="mean")
-    span, in_cycles = (spread(means, [_PNS, "gaussian-50-100"], unit) for unit in UNITS)
+    span = spread(means, [_PNS, "gaussian-50-100"], "seconds")
+    in_cycles = spread(means, [_PNS, "gaussian-50-100"], "cycles")
     yield Claim(
         "Section 7",
         "On the donut, L0 from 100 to 1000 makes little difference, per CPU second",
@@ -90,6 +96,7 @@ def costs(runs: Runs) -> Iterator[Claim]:
         "fig09",
         "With a short block the offsets are renewed more often, and the chain travels round the "
         f"ring faster. {OWN_TIMES}",
+        "our CPU time",
     )
 
 
@@ -105,4 +112,5 @@ def flat(runs: Runs) -> Iterator[Claim]:
         judge(ratio, at_least=MUCH),
         f"the ratio exceeds {MUCH}, on free bits",
         note=VECTOR_CODE,
+        rests_on="our CPU time",
     )

@@ -11,7 +11,8 @@ from spinmill.papers.verdicts import Claim, bootstrap, every, judge
 
 def triangle(runs: Runs) -> Iterator[Claim]:
     run = runs["triangle"]
-    shares, target = run.share.sel(chain="basic").values, run.target.values[0]
+    shares = run.share.sel(chain="basic").values
+    target = run.target.values[0]
     distance = bootstrap(lambda some: np.abs(some.mean(axis=0) - target).sum() / 2, shares)
     yield Claim(
         "Section 2.1",
@@ -21,6 +22,7 @@ def triangle(runs: Runs) -> Iterator[Claim]:
         judge(distance, at_least=0.01),
         "the total variation distance stays above 0.01",
         "fig01",
+        rests_on="mathematics",
     )
     stated = np.array([2 / 9, 5 / 18, 1 / 2])
     gap = bootstrap(lambda some: np.abs(some.mean(axis=0) - stated).max(), shares)
@@ -35,6 +37,7 @@ def triangle(runs: Runs) -> Iterator[Claim]:
         "State B is held for 2 samples on average when its set is {A}, and for 1 when it is {C}, "
         "so its mean multiplicity is 3/2 where the paper has 5/4. The exact limit is then "
         "(4, 6, 9)/19, as simulated. The example's point, that Basic PNS is biased, stands.",
+        "mathematics",
     )
 
 
@@ -43,12 +46,13 @@ def cube(runs: Runs) -> Iterator[Claim]:
     last = over_repeats(lambda error, _: error[0, -1], run, ["basic-1"], "samples")
     yield Claim(
         "Fig 3",
-        "With sets of one neighbour, Basic PNS levels off at a distance of around 0.3",
+        "With sets of one neighbor, Basic PNS levels off at a distance of around 0.3",
         "0.3",
         f"{last}; exact limit {float(run.limit.sel(chain='basic-1')[0]):.4f}",
         judge(last, 0.25, 0.35),
         "the distance at the largest size is from 0.25 to 0.35",
         "fig03",
+        rests_on="mathematics",
     )
     chains = ["rejection-free", "basic-1", "basic-2", "basic-3"]
     excess = over_repeats(lambda e, _: e[1:, -1].min() / e[0, -1], run, chains, "samples")
@@ -62,6 +66,7 @@ def cube(runs: Runs) -> Iterator[Claim]:
         judge(excess, at_least=1.2),
         "each Basic chain ends at least 1.2 times as far from the target as rejection-free",
         "fig03",
+        rests_on="mathematics",
     )
 
 
@@ -84,4 +89,5 @@ def selection(runs: Runs) -> Iterator[Claim]:
         "an addition. Both compiled loops are scalar, and vectorised logarithms, as in NumPy, "
         f"nearly close the gap. {OWN_TIMES} The race's merit on parallel hardware is not in "
         "question.",
+        rests_on="our CPU time",
     )

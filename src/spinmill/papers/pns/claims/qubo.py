@@ -1,7 +1,10 @@
-"""Sections 4 and 5: the three samplers on a QUBO, and the choice of sets."""
+"""Sections 4, 5 and 7: the three samplers on random QUBOs, and the choice of sets.
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+Where the paper compares CPU times of chains whose steps do the same work, we count the steps. That
+is the comparison which any implementation would give.
+"""
+
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,210 +12,276 @@ import xarray as xr
 
 from spinmill.papers.pns.claims.comparing import (
     ALIKE,
+    BASES,
     MUCH,
-    OWN_CODE,
     OWN_TIMES,
     SAME,
     UNITS,
     VECTOR_CODE,
-    cycle_gains,
-    error_ratio,
-    gain,
     over_repeats,
-    spread,
+    with_switch_costs,
 )
-from spinmill.papers.pns.figures.measures import PNS, TAIL, tail_price
+from spinmill.papers.pns.claims.ensembles import (
+    median_error_ratio,
+    median_gain,
+    median_loss,
+    median_spread,
+    over_matrices,
+)
+from spinmill.papers.pns.figures.measures import PNS, unit_error_costs
 from spinmill.papers.runs import Runs
-from spinmill.papers.verdicts import Claim, Interval, bootstrap, every, judge, mean
+from spinmill.papers.verdicts import Claim, bootstrap, every, judge, mean, proportion
 
 _SIZES = [f"systematic-{size}-100" for size in range(14, 0, -2)]
 _BLOCKS = [f"systematic-8-{block}" for block in (10, 50, 100, 500, 1000)]
-_COLDER = (
-    "We did not have the paper's matrix. Its 40 rejection-free samples in the time of one proposal "
-    "suggest one that accepts fewer proposals than the matrix of our figure. Our colder matrix "
-    "does, and there the results are close to the paper's account."
-)
+_RANDOM = "random-8-100"
+_SLOPE_POINTS = 6
+_PAPER_VOTE_SAMPLES = 3_072_000
+_PAPER_VOTE_RUNS = 1000
+_PER_STEP = "for the same number of steps"
+_STEPS_FOR_TIME = "; these chains' steps do the same work, so steps stand for the paper's CPU time"
+_ONE_MATRIX = "The paper ran one matrix, which it does not give, and matrices differ widely."
 
 
 def _beats(
-    run: xr.Dataset, item: str, claim: str, chains: list[str], unit: str, factor: float = 1
+    run: xr.Dataset, figure: int, claim: str, chains: Sequence[str], unit: str, factor: float = 1
 ) -> Claim:
     """That the first chain needs `factor` times less of a cost than any other, for equal error."""
     chain, *rivals = chains
-    ratio = gain(run, chain, rivals, unit)
-    measured = f"gain {cycle_gains(run, chain, rivals) if unit == 'cycles' else ratio}"
-    if unit == "seconds":
-        measured += f"; per cycle {gain(run, chain, rivals, 'cycles').value:.3g}"
+    gain = median_gain(run, chain, rivals, unit)
+    measured = f"gain {gain}"
+    if unit == "cycles":
+        measured = f"gain {with_switch_costs(lambda c: median_gain(run, chain, rivals, unit, c))}"
+    elif unit == "seconds":
+        measured += f"; per cycle {median_gain(run, chain, rivals, 'cycles').value:.3g}"
     return Claim(
-        item,
-        f"{claim}, {UNITS.get(unit, 'per sample')}",
+        f"Fig {figure}",
+        f"{claim}, {UNITS[unit]}",
         "much better" if factor > 1 else "better",
         measured,
-        judge(ratio, at_least=factor),
-        f"the gain, which is the best rival's cost over its own at equal error, exceeds {factor}",
-        f"fig{int(item.split()[-1]):02}",
-        VECTOR_CODE if unit == "seconds" else OWN_CODE,
+        judge(gain, at_least=factor),
+        f"each rival's cost over its own, at equal error, exceeds {factor} {over_matrices(run)}",
+        f"fig{figure:02}",
+        f"{_ONE_MATRIX} {VECTOR_CODE}" if unit == "seconds" else _ONE_MATRIX,
+        BASES[unit],
     )
 
 
-def _on_both(runs: Runs, describe: Callable[[xr.Dataset], str]) -> str:
-    """A result on the figures' matrix, which decides the verdict, and then on the colder one."""
-    usual, cold = runs["qubo"], runs["cold"]
-    rates = [(run.jumps / run.steps).sel(chain="metropolis").mean().item() for run in (usual, cold)]
-    return (
-        f"with {rates[0]:.1%} of proposals accepted, {describe(usual)}; "
-        f"on a colder matrix with {rates[1]:.1%}, {describe(cold)}"
+def convergence(runs: Runs) -> Iterator[Claim]:
+    run = runs["qubo"]
+
+    def slope(error: Any, sizes: Any) -> float:
+        last = slice(-_SLOPE_POINTS, None)
+        return np.polyfit(np.log(sizes[0, last]), np.log(error[0, last]), 1)[0]
+
+    power = over_repeats(slope, run, [PNS], "samples")
+    yield Claim(
+        "Section 3.2",
+        "Unbiased PNS converges to the target",
+        "converges",
+        f"the distance falls as K to the power {power}",
+        judge(power, at_most=-0.4),
+        "over the figure's last six sizes the power is below -0.4; an unbiased chain has -0.5",
+        "fig04",
+        rests_on="mathematics",
     )
 
 
 def samples(runs: Runs) -> Iterator[Claim]:
-    run = runs["qubo"]
-    same, worse = error_ratio(run, "rejection-free"), error_ratio(run, PNS)
+    run = runs["ensemble"]
+    same = median_error_ratio(run, "rejection-free")
     yield Claim(
         "Fig 4",
         "Rejection-free and Metropolis give the same quality for the same sample size",
         "the same",
         f"ratio of distances {same}",
         judge(same, 1 / SAME, SAME),
-        f"the distances are within a factor of {SAME}",
+        f"the distances are within a factor of {SAME} {over_matrices(run)}",
         "fig04",
+        rests_on="mathematics",
     )
+    worse = median_error_ratio(run, PNS)
     yield Claim(
         "Fig 4",
         "Unbiased PNS is worse than Metropolis for the same sample size",
         "worse",
         f"ratio of distances {worse}",
         judge(worse, at_least=1),
-        "the ratio exceeds 1",
+        f"the ratio exceeds 1 {over_matrices(run)}",
         "fig04",
-    )
-
-    def slope(error: Any, sizes: Any) -> float:
-        return np.polyfit(np.log(sizes[0, -2 * TAIL :]), np.log(error[0, -2 * TAIL :]), 1)[0]
-
-    falling = over_repeats(slope, run, [PNS], "samples")
-    yield Claim(
-        "Section 3.2",
-        "Unbiased PNS converges to the target",
-        "converges",
-        f"the distance falls as K to the power {falling}",
-        judge(falling, at_most=-0.4),
-        "over the last six sizes the power is below -0.4; an unbiased chain has -0.5",
-        "fig04",
+        rests_on="counted work",
     )
     counts = run.sel(chain=PNS)
-    idle = mean((counts.steps - counts.jumps) / counts.switches)
+    without_move = mean((counts.steps - counts.jumps) / counts.switches)
     yield Claim(
         "Section 4",
         "Unbiased PNS usually rejects once in every block",
         "usually",
-        f"share of the blocks {idle}",
-        judge(idle, at_least=0.5),
-        "more than half of the blocks end in a step without a move",
+        f"share of the blocks {without_move}",
+        judge(without_move, at_least=0.5),
+        "more than half of the blocks end in a step without a move, on average over the matrices",
         "fig04",
+        rests_on="counted work",
     )
 
 
 def methods(runs: Runs) -> Iterator[Claim]:
-    run = runs["qubo"]
+    run = runs["ensemble"]
     for name, rival in (("Metropolis", "metropolis"), ("unbiased PNS", PNS)):
         claim = f"Rejection-free is better than {name}"
-        yield _beats(run, "Fig 4", claim, ["rejection-free", rival], "seconds")
-    claim, chains = "Unbiased PNS is much better than Metropolis", [PNS, "metropolis"]
-    yield replace(
-        _beats(run, "Fig 4", claim, chains, "seconds", MUCH),
-        measured=_on_both(runs, lambda each: f"gain {gain(each, PNS, chains[1:], 'seconds')}"),
-        note=f"The gain grows as fewer proposals are accepted. {_COLDER} {VECTOR_CODE}",
-    )
-    yield _beats(run, "Fig 4", claim, chains, "cycles", MUCH)
+        yield _beats(run, 4, claim, ["rejection-free", rival], "seconds")
+    for unit in ("seconds", "cycles"):
+        claim = "Unbiased PNS is much better than Metropolis"
+        yield _beats(run, 4, claim, [PNS, "metropolis"], unit, MUCH)
 
 
 def kinds_of_set(runs: Runs) -> Iterator[Claim]:
-    claim = "On one instance, systematic sets of 8 are better than random ones"
-    yield _beats(runs["qubo"], "Fig 5", claim, [PNS, "random-8-100"], "seconds")
-
-    def share(errors: Any) -> float:
-        systematic, random = np.log(errors.mean(axis=0) + 1e-12).mean(axis=-1)
-        return 100 * float(np.mean(systematic < random))
-
-    errors = runs["vote"].error.sel(chain=[PNS, "random-8-100"])
-    wins = bootstrap(share, errors.transpose("batch", "chain", "instance_seed", "point"))
+    run = runs["ensemble"]
+    gain = median_gain(run, PNS, [_RANDOM], "cycles")
+    yield Claim(
+        "Fig 5",
+        f"Systematic sets of 8 are better than random ones, {_PER_STEP}",
+        "better, on its matrix",
+        f"gain {gain}",
+        judge(gain, at_least=1),
+        f"the gain exceeds 1 {over_matrices(run)}{_STEPS_FOR_TIME}",
+        "fig05",
+        _ONE_MATRIX,
+        "counted work",
+    )
+    factor = median_spread(run, [PNS, _RANDOM], "cycles")
     yield Claim(
         "Section 5",
-        "Over many instances, systematic and random sets win about equally often",
-        "systematic wins 56 of 100",
-        f"systematic wins {wins:.0f} percent of {errors.sizes['instance_seed']}",
-        judge(wins, 56 - 18, 56 + 18),
-        "the vote is within 18 of 56, the 99% range between two votes on 100 different instances; "
-        "the winner has the lower geometric mean of the distances over the sizes",
+        f"Systematic and random sets perform close to each other, {_PER_STEP}",
+        "close",
+        f"the distances differ by a factor of {factor}",
+        judge(factor, at_most=ALIKE),
+        f"the factor is at most {ALIKE} {over_matrices(run)}{_STEPS_FOR_TIME}",
         "fig05",
-        OWN_CODE,
+        rests_on="counted work",
+    )
+
+
+def vote(runs: Runs) -> Iterator[Claim]:
+    errors = runs["vote"].error.mean("batch")
+    scores = np.log(errors + np.finfo(float).tiny).mean("point")
+    wins = int((scores.sel(chain=PNS) < scores.sel(chain=_RANDOM)).sum())
+    matrices = errors.sizes["instance_seed"]
+    share = proportion(wins, matrices)
+    parameters = runs.parameters("vote")
+    longest = parameters["chains"][PNS] * max(parameters["sizes"])
+    reduced = ""
+    if longest < _PAPER_VOTE_SAMPLES or parameters["runs"] < _PAPER_VOTE_RUNS:
+        reduced = (
+            f"; reduced to {parameters['runs']:,} runs of up to {longest:,} samples, from the "
+            f"paper's {_PAPER_VOTE_RUNS:,} of {_PAPER_VOTE_SAMPLES:,}"
+        )
+    yield Claim(
+        "Section 5",
+        "Over many matrices, systematic and random sets win about equally often",
+        "systematic wins 56 of 100",
+        f"systematic wins {wins} of {matrices}, a share of {share:.2f}{reduced}",
+        judge(share, 0.4, 0.6),
+        "the share is from 0.4 to 0.6, where the winner has the lower geometric mean of the "
+        "distances over the sizes; a hundred matrices can refute that, but are too few to prove it",
+        "fig05",
+        rests_on="counted work",
     )
 
 
 def set_sizes(runs: Runs) -> Iterator[Claim]:
-    run = runs["qubo"]
+    run = runs["ensemble"]
     for unit in ("samples", "seconds"):
-        yield _beats(run, "Fig 6", "The largest set, of 14, is the best", _SIZES, unit)
-    factor, in_cycles = (spread(run, _SIZES[:4], unit) for unit in UNITS)
+        yield _beats(run, 6, "The largest set, of 14, is the best", _SIZES, unit)
+    factor = median_spread(run, _SIZES[:4], "seconds")
+    in_cycles = median_spread(run, _SIZES[:4], "cycles")
     yield Claim(
         "Fig 6",
         "Sets of 8 or more perform close to each other, per CPU second",
         "close",
         f"the distances at equal cost span a factor of {factor}; per cycle {in_cycles.value:.3g}",
         judge(factor, at_most=ALIKE),
-        f"the factor is at most {ALIKE}",
+        f"the factor is at most {ALIKE} {over_matrices(run)}",
         "fig06",
-        f"{OWN_CODE} {OWN_TIMES}",
+        f"{_ONE_MATRIX} {OWN_TIMES}",
+        "our CPU time",
     )
-
-
-def _extremes(run: xr.Dataset, unit: str) -> tuple[Interval, Interval]:
-    """The gain of L0 = 100 over the best other block, and that of the worst other over L0 = 10."""
-
-    def shortfall(error: Any, spent: Any) -> float:
-        prices = tail_price(error, spent)
-        return float(prices[0] / prices[1:].max())
-
-    others = [chain for chain in _BLOCKS if chain != PNS]
-    return gain(run, PNS, others, unit), over_repeats(shortfall, run, _BLOCKS, unit)
 
 
 def blocks(runs: Runs) -> Iterator[Claim]:
-    run = runs["qubo"]
-    yield _beats(run, "Fig 7", "L0 = 10 is the best", _BLOCKS, "samples")
-
-    def span(each: xr.Dataset) -> str:
-        factor, in_cycles = (spread(each, _BLOCKS[1:], unit) for unit in UNITS)
-        return f"the distances span a factor of {factor}, per cycle {in_cycles.value:.3g}"
-
+    run = runs["ensemble"]
+    yield _beats(run, 7, "L0 = 10 is the best", _BLOCKS, "samples")
+    note = f"The best L0 rises as fewer proposals are accepted. {_ONE_MATRIX}"
+    factor = median_spread(run, _BLOCKS[1:], "cycles")
     yield Claim(
         "Fig 7",
-        "From L0 = 50 to 1000 the distances are about the same, per CPU second",
+        f"From L0 = 50 to 1000 the distances are about the same, {_PER_STEP}",
         "about the same",
-        _on_both(runs, span),
-        judge(spread(run, _BLOCKS[1:], "seconds"), at_most=ALIKE),
-        f"on the figure's matrix, the distances at equal cost span a factor of at most {ALIKE}",
-        "fig07",
-        "While a long block lasts the other variables cannot move, which costs more when more "
-        f"proposals would be accepted. {_COLDER} {OWN_TIMES}",
+        f"the distances span a factor of {factor}",
+        judge(factor, at_most=ALIKE),
+        f"the factor is at most {ALIKE} {over_matrices(run)}{_STEPS_FOR_TIME}",
+        "ensemble",
+        note,
+        "counted work",
+    )
+    loss = median_loss(run, _BLOCKS[0], _BLOCKS[1:], "cycles")
+    yield Claim(
+        "Fig 7",
+        f"L0 = 10 is the worst, {_PER_STEP}",
+        "the worst",
+        f"for equal error it takes at least {loss} times the steps of any other L0",
+        judge(loss, at_least=1),
+        f"its cost over each other L0's exceeds 1 {over_matrices(run)}{_STEPS_FOR_TIME}",
+        "ensemble",
+        note,
+        "counted work",
+    )
+    # The paper remarks on this for its own matrix, and draws no general lesson from it. So it is
+    # refuted only if matrices like that are rare.
+    costs = unit_error_costs(run.sel(chain=_BLOCKS), "cycles")
+    best = costs.idxmin("chain")
+    share = proportion(int((best == PNS).sum()), best.size)
+    yield Claim(
+        "Fig 7",
+        f"L0 = 100 can be the best of the five, {_PER_STEP}",
+        "slightly the best, on its matrix",
+        f"it is the best on a share {share:.2f} of the matrices; its median gain over the "
+        f"strongest other L0 is {median_gain(run, PNS, sorted({*_BLOCKS} - {PNS}), 'cycles')}",
+        judge(share, at_least=0.05),
+        f"it is the best on more than one matrix in twenty{_STEPS_FOR_TIME}",
+        "ensemble",
+        note,
+        "counted work",
     )
 
-    def ranking(each: xr.Dataset) -> str:
-        timed, counted = (_extremes(each, unit) for unit in UNITS)
-        return (
-            f"the ratios are {timed[0]} and {timed[1]}, "
-            f"per cycle {counted[0].value:.3g} and {counted[1].value:.3g}"
+
+def growth(runs: Runs) -> Iterator[Claim]:
+    run = runs["growth"].sortby(["size", "deviation"])
+    costs = unit_error_costs(run, "cycles")
+    gains = costs.sel(chain="metropolis", drop=True) / costs.sel(chain=["rejection-free", "pns"])
+    trends = (
+        ("with the dimension", "size", "variables", gains.isel(deviation=-1)),
+        ("as the target gets more peaked", "deviation", "deviation", gains.isel(size=-1)),
+    )
+    for how, parameter, name, trend in trends:
+        by_chain = trend.transpose("chain", "instance_seed", parameter).values
+        rises = [bootstrap(_least_rise, chain_gains) for chain_gains in by_chain]
+        medians = [", ".join(f"{x:.3g}" for x in row) for row in np.median(by_chain, axis=1)]
+        values = ", ".join(f"{value:g}" for value in trend[parameter].values)
+        yield Claim(
+            "Section 7",
+            f"The gains of rejection-free and PNS over Metropolis grow {how}, per device cycle",
+            "grow; not run in the paper",
+            f"for {name} {values}: rejection-free {medians[0]}; PNS {medians[1]}. The least "
+            f"ratios of one gain to the one before are {rises[0]} and {rises[1]}",
+            every(judge(rise, at_least=1) for rise in rises),
+            f"each gain exceeds the one before, {over_matrices(run)}; a set is half the variables",
+            note="PNS takes a step in every block, so its gain cannot exceed L0.",
+            rests_on="counted work",
         )
 
-    yield Claim(
-        "Fig 7",
-        "L0 = 100 is slightly better than the others and L0 = 10 is the worst, per CPU second",
-        "100 the best, 10 the worst",
-        _on_both(runs, ranking),
-        every(judge(ratio, at_least=1) for ratio in _extremes(run, "seconds")),
-        "on the figure's matrix, two ratios of costs at equal error exceed 1: the best other L0's "
-        "over that of 100, and that of 10 over the worst other's",
-        "fig07",
-        f"The best L0 rises as fewer proposals are accepted. {_COLDER} {OWN_TIMES}",
-    )
+
+def _least_rise(gains: Any) -> float:
+    """Return the least ratio of successive medians of gains (matrix, parameter)."""
+    medians = np.median(gains, axis=0)
+    return float((medians[1:] / medians[:-1]).min(initial=np.inf))

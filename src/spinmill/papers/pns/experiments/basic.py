@@ -22,16 +22,17 @@ def basic_limit(
 ) -> NDArray[np.float64]:
     """Where Basic PNS converges, on a graph whose states all have the same degree.
 
-    It is the stationary law of the jumps, averaged over the sets, times the mean holding time.
+    It is the stationary law of the jumps, averaged over the sets, times the mean multiplicity.
     """
-    jumps, holding = np.zeros((len(target), len(target))), np.zeros(len(target))
+    jumps = np.zeros((len(target), len(target)))
+    multiplicity = np.zeros(len(target))
     for state, others in enumerate(neighbors):
         sets = list(map(list, itertools.combinations(others, set_size)))
         for members in sets:
             rates = np.minimum(1, target[members] / target[state])
             jumps[state, members] += rates / rates.sum() / len(sets)
-            holding[state] += 1 / rates.mean() / len(sets)
-    limit = linalg.null_space(jumps.T - np.eye(len(target)))[:, 0] * holding
+            multiplicity[state] += 1 / rates.mean() / len(sets)
+    limit = linalg.null_space(jumps.T - np.eye(len(target)))[:, 0] * multiplicity
     return limit / limit.sum()
 
 

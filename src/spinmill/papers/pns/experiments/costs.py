@@ -12,7 +12,7 @@ from spinmill.pns.device import Device, count_cycles
 from spinmill.pns.method import Method, StepCounts
 from spinmill.simd.selection import VECTOR_WIDTH
 
-SWITCH_CYCLES = (0, 10, 100)
+SWITCH_CYCLES = (0, 10, 100)  # no measured cost of a switch is published, so we store a range
 
 
 def method_named(chain: str) -> Method:
@@ -25,17 +25,20 @@ def method_named(chain: str) -> Method:
     return Method("pns", int(numbers[0]), int(numbers[1]), sets)
 
 
-def cycles(counts: StepCounts, width: int, neighbors: int, lanes: int | None = None) -> Any:
-    """Mean cycles over the runs in the last axis, which becomes one for `SWITCH_CYCLES`.
+def mean_cycles(
+    counts: StepCounts, evaluated: int, neighbors: int, lanes: int | None = None
+) -> Any:
+    """Return mean cycles over the runs in the last axis, which becomes one for `SWITCH_CYCLES`.
 
-    By default the device has just the lanes that a step needs.
+    A step looks at `evaluated` of the `neighbors`. By default the device has just that many lanes.
     """
     means = StepCounts(*(np.mean(count, axis=-1) for count in counts))
-    devices = [Device(lanes or width, switch) for switch in SWITCH_CYCLES]
-    return np.stack([count_cycles(each, means, width, neighbors) for each in devices], axis=-1)
+    devices = [Device(lanes or evaluated, switch) for switch in SWITCH_CYCLES]
+    return np.stack([count_cycles(each, means, evaluated, neighbors) for each in devices], axis=-1)
 
 
 def seconds_of(action: Callable[..., Any], *arguments: Any) -> float:
+    """Return the CPU seconds that a call takes."""
     start = time.process_time()
     action(*arguments)
     return time.process_time() - start
@@ -60,7 +63,7 @@ def seconds_per_run(
     return seconds
 
 
-def curves(chains: Sequence[str], samples: Any, costs: Any, **variables: Any) -> xr.Dataset:
+def curves_dataset(chains: Sequence[str], samples: Any, costs: Any, **variables: Any) -> xr.Dataset:
     """The sizes and cycles of each chain's points, with other variables as (dimensions, values)."""
     shared = {
         "samples": (("chain", "point"), np.asarray(samples)),

@@ -1,46 +1,66 @@
 """Far more variables than lanes: the case that motivates the paper, and that it does not run."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from spinmill.exact.solve import marginals
-from spinmill.model.generators import spin_glass
-from spinmill.papers.pns.experiments.costs import SWITCH_CYCLES, cycles
+from spinmill.generators import spin_glass
+from spinmill.papers.pns.experiments.costs import SWITCH_CYCLES, mean_cycles
 from spinmill.pns.choices import random_spins
-from spinmill.pns.device import Device, speculative_cycles
+from spinmill.pns.device import Device, speculative_loading_cycles, speculative_steps
 from spinmill.pns.method import Method, StepCounts, chain_settings
 from spinmill.pns.runner import ChainRunner, model_chain
 from spinmill.pns.weights import sparse_weights
 from spinmill.simd.compiling import kernel
 
 
+class _Windows(NamedTuple):
+    """A value for each window between stops. Costs count from the start of the run."""
+
+    error: Any
+    counts: StepCounts
+    speculative_steps: Any  # with a first axis for the numbers of lanes
+
+
 @kernel
-def _integrate(spins: Any, areas: Any, flips: Any, times: Any) -> None:
-    """Keep areas + spins * t equal to the sum of the spins over the times before t."""
+def _integrate(spins: Any, offsets: Any, flips: Any, times: Any) -> None:
+    """Apply the flips, keeping offsets + spins * t equal to the sum of the spins before time t."""
     for jump in range(len(flips)):
-        areas[flips[jump]] += 2 * spins[flips[jump]] * times[jump]
+        offsets[flips[jump]] += 2 * spins[flips[jump]] * times[jump]
         spins[flips[jump]] = -spins[flips[jump]]
 
 
-def _follow(runner: ChainRunner, stops: Any, truth: Any, speculating: Sequence[int]) -> Any:
-    """Rows for the windows between stops: the error, the counts, and each speculative cost."""
-    spins, areas = runner.chain.state[: len(truth)].copy(), np.zeros(len(truth), np.int64)
-    rows, before, last, spent = [], areas.copy(), 0, np.zeros(len(speculating))
+def _follow(
+    runner: ChainRunner, stops: Sequence[int], truth: NDArray[np.float64], lanes: Sequence[int]
+) -> _Windows:
+    """Run one chain. Its marginals are summed on the way, as its states would not fit in memory."""
+    spins = runner.chain.state[: len(truth)].copy()
+    offsets = np.zeros(len(truth), np.int64)
+    sums_before = offsets.copy()
+    last_move = 0
+    finished_steps = np.zeros(len(lanes))
+    errors = []
+    counts = []
+    steps = []
     for start, stop in zip([0, *stops], stops, strict=False):
         for flips, times in runner.run(stop - start):
-            _integrate(spins, areas, flips, times)
-            if len(speculating) and len(times):
-                held, last = np.diff(times, prepend=last), times[-1]
-                spent += [speculative_cycles(Device(width), held).sum() for width in speculating]
-        now = areas + spins.astype(np.int64) * stop
-        error = np.abs((1 + (now - before) / (stop - start)) / 2 - truth).mean()
-        unfinished = -(-(stop - last) // np.array(speculating))
-        rows.append([error, *runner.counts, *(spent + unfinished)])
-        before = now
-    return np.transpose(rows[1:])
+            _integrate(spins, offsets, flips, times)
+            if len(lanes) and len(times):
+                multiplicities = np.diff(times, prepend=last_move)
+                finished_steps += [speculative_steps(m, multiplicities).sum() for m in lanes]
+                last_move = times[-1]
+        sums = offsets + spins.astype(np.int64) * stop
+        estimates = (1 + (sums - sums_before) / (stop - start)) / 2
+        sums_before = sums
+        errors.append(np.abs(estimates - truth).mean())
+        counts.append(runner.counts)
+        steps.append(finished_steps + [speculative_steps(m, stop - last_move) for m in lanes])
+    # The samples before the first stop are the first window's burn-in.
+    return _Windows(errors[1:], StepCounts(*np.transpose(counts[1:])), np.transpose(steps[1:]))
 
 
 def scaling(
@@ -59,34 +79,44 @@ def scaling(
     three. PNS takes `block_sweeps` times its lanes in samples with each set.
     """
     model = spin_glass([size], instance_seed, field=field)
-    weights, truth = sparse_weights(model, 1.0), marginals(model, 1.0)
+    weights = sparse_weights(model, 1.0)
+    truth = marginals(model, 1.0)
     stops = [size << doubling for doubling in range(doublings + 2)]
+    samples = np.array(stops[1:])
 
-    def follow(method: Method, speculating: Sequence[int] = ()) -> Any:
+    def follow_runs(method: Method, speculative_lanes: Sequence[int] = ()) -> _Windows:
+        """Return the windows of all the runs, along a last axis."""
         settings = chain_settings(method, size)
-        chains = (model_chain(weights, settings, x, rng) for x in random_spins(rng, runs, size))
-        walkers = (ChainRunner(chain, settings) for chain in chains)
-        return np.stack([_follow(each, stops, truth, speculating) for each in walkers], axis=-1)
+        windows = []
+        for start in random_spins(rng, runs, size):
+            runner = ChainRunner(model_chain(weights, settings, start, rng), settings)
+            windows.append(_follow(runner, stops, truth, speculative_lanes))
+        error, counts, steps = (np.stack(part, axis=-1) for part in zip(*windows, strict=True))
+        return _Windows(error, StepCounts(*counts), steps)
 
-    chains = ["metropolis", "speculative", "rejection-free", *(f"pns-{k}" for k in block_sweeps)]
-    shape = len(lanes), len(chains), doublings + 1
-    errors, costs = np.full((*shape, runs), np.nan), np.full((*shape, len(SWITCH_CYCLES)), np.nan)
-    whole = follow(Method("rejection-free"), lanes)
-    for row, width in enumerate(lanes):
-        errors[row, :3] = whole[0]
-        costs[row, 0] = np.array(stops[1:])[:, None]
-        costs[row, 1] = whole[4 + row].mean(axis=-1, keepdims=True)
-        costs[row, 2] = cycles(StepCounts(*whole[1:4]), size, size, width)
-        for column, sweeps in enumerate(block_sweeps if width < size else (), 3):
-            errors[row, column], *counts = follow(
-                Method("pns", width, sweeps * width, "systematic")
-            )
-            costs[row, column] = cycles(StepCounts(*counts), width, size)
+    rivals = ["metropolis", "speculative", "rejection-free"]
+    chains = [*rivals, *(f"pns-{sweeps}" for sweeps in block_sweeps)]
+    shape = (len(lanes), len(chains), len(samples))
+    errors = np.full((*shape, runs), np.nan)
+    cycles = np.full((*shape, len(SWITCH_CYCLES)), np.nan)
+    shared = follow_runs(Method("rejection-free"), lanes)
+    for row, count in enumerate(lanes):
+        devices = [Device(count, switch) for switch in SWITCH_CYCLES]
+        loading = [speculative_loading_cycles(device, samples, size) for device in devices]
+        errors[row, : len(rivals)] = shared.error
+        cycles[row, 0] = samples[:, None]
+        cycles[row, 1] = (shared.speculative_steps[row].mean(axis=-1) + np.array(loading)).T
+        cycles[row, 2] = mean_cycles(shared.counts, size, size, count)
+        if count < size:  # otherwise PNS is rejection-free
+            for column, sweeps in enumerate(block_sweeps, len(rivals)):
+                own = follow_runs(Method("pns", count, sweeps * count, "systematic"))
+                errors[row, column] = own.error
+                cycles[row, column] = mean_cycles(own.counts, count, size)
     return xr.Dataset(
         {
             "error": (("lanes", "chain", "point", "run"), errors),
-            "cycles": (("lanes", "chain", "point", "switch_cycles"), costs),
-            "acceptance": whole[2, -1].mean() / stops[-1],
+            "cycles": (("lanes", "chain", "point", "switch_cycles"), cycles),
+            "acceptance": shared.counts.jumps[-1].mean() / stops[-1],
         },
         {"lanes": list(lanes), "chain": chains, "switch_cycles": list(SWITCH_CYCLES)},
     )

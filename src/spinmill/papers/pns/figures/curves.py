@@ -18,7 +18,7 @@ from spinmill.papers.style import (
     title_panels,
 )
 
-Looks = Mapping[str, Mapping[str, Any]]
+Styles = Mapping[str, Mapping[str, Any]]
 
 DISTANCE = "Total variation distance"
 AXES = {
@@ -29,12 +29,12 @@ AXES = {
 _MARKERS = "osD^v<>"
 
 
-def look(method: str, **changes: Any) -> dict[str, Any]:
+def style_of(method: str, **changes: Any) -> dict[str, Any]:
     """The plot options of a method."""
     return METHOD_STYLES[method]._asdict() | changes
 
 
-def ordered_looks(labels: Mapping[str, str]) -> Looks:
+def ordered_styles(labels: Mapping[str, str]) -> Styles:
     """Plot options for chains that differ in one parameter."""
     styles = zip(labels.items(), ordered_colours(len(labels)), _MARKERS * len(labels), strict=False)
     return {
@@ -51,9 +51,9 @@ def with_band(error: xr.DataArray) -> xr.Dataset:
     return xr.Dataset({"error": mean, "low": mean - half, "high": mean + half})
 
 
-def curve_table(run: xr.Dataset, looks: Looks) -> pd.DataFrame:
+def curve_table(run: xr.Dataset, styles: Styles) -> pd.DataFrame:
     """A row for each point of these chains, with its costs."""
-    run = run.sel(chain=list(looks))
+    run = run.sel(chain=list(styles))
     costs = run[["samples", "seconds", "cycles", "repeat"]].median("repeat")
     table = with_band(run.error).assign(samples=costs.samples, seconds=costs.seconds)
     for switch in costs.switch_cycles.values:
@@ -62,9 +62,9 @@ def curve_table(run: xr.Dataset, looks: Looks) -> pd.DataFrame:
     return table.to_dataframe().dropna().reset_index().drop(columns="point")
 
 
-def draw_curves(axes: Any, table: pd.DataFrame, looks: Looks, unit: str) -> None:
+def draw_curves(axes: Any, table: pd.DataFrame, styles: Styles, unit: str) -> None:
     """Error against one kind of cost, on logarithmic axes."""
-    for chain, options in looks.items():
+    for chain, options in styles.items():
         rows = table[table.chain == chain]
         axes.fill_between(rows[unit], rows.low, rows.high, color=options["color"], **BAND)
         axes.plot(rows[unit], rows.error, **{"markersize": 2.8, **options})
@@ -78,18 +78,21 @@ def _show_two_decades(axes: Any) -> None:
     low, high = np.log10(axes.get_xlim())
     if np.floor(high) - np.ceil(low) < 1:
         downwards = low - np.floor(low) < np.ceil(high) - high
-        low, high = (np.floor(low), high) if downwards else (low, np.ceil(high))
+        if downwards:
+            low = np.floor(low)
+        else:
+            high = np.ceil(high)
         axes.set_xlim(10**low, 10**high)
 
 
 def three_costs(
-    run: xr.Dataset, looks: Looks, error: str = DISTANCE, columns: int = 4
+    run: xr.Dataset, styles: Styles, error: str = DISTANCE, columns: int = 4
 ) -> tuple[Figure, pd.DataFrame]:
     """A panel each for samples, CPU time and cycles."""
-    table = curve_table(run, looks)
+    table = curve_table(run, styles)
     figure, axes = panels(1, 3, aspect=1.12, sharey=True)
     for panel, (unit, (label, _)) in zip(axes, AXES.items(), strict=True):
-        draw_curves(panel, table, looks, unit)
+        draw_curves(panel, table, styles, unit)
         _show_two_decades(panel)
         panel.set_xlabel(label)
     axes[0].set_ylabel(error)

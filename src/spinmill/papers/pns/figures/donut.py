@@ -8,14 +8,14 @@ from spinmill.papers.pns.figures.curves import (
     AXES,
     curve_table,
     draw_curves,
-    look,
     plain_ticks,
+    style_of,
     three_costs,
 )
 from spinmill.papers.runs import Runs
 from spinmill.papers.style import panels, shared_legend, title_panels
 
-_LOOKS = {"metropolis": look("metropolis"), "gaussian-50-1000": look("pns")}
+_STYLES = {"metropolis": style_of("metropolis"), "gaussian-50-1000": style_of("pns")}
 _WIDE = 10  # the paper draws the donut with this deviation, at which its shape can be seen
 _TICKS = [step * 10.0**power for power in range(-3, 2) for step in (1, 2, 5)]
 
@@ -36,18 +36,18 @@ def density(runs: Runs) -> tuple[Figure, pd.DataFrame]:
 
 def means(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     run = runs["donut"].sel(measure="mean", drop=True)
-    figure, table = three_costs(run, _LOOKS, "Summed error of the means")
+    figure, table = three_costs(run, _STYLES, "Summed error of the means")
     plain_ticks(figure.axes[0], _TICKS)
     return figure, table
 
 
 def higher_moments(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     titles = {"square": "$X^2$", "fourth": "$X^4$", "positive": "$P(X > 0)$"}
-    table = curve_table(runs["donut"].sel(measure=list(titles)), _LOOKS)
+    table = curve_table(runs["donut"].sel(measure=list(titles)), _STYLES)
     figure, axes = panels(2, 3, aspect=0.9)
     for row, unit in zip(axes, ("seconds", "cycles"), strict=True):
         for panel, measure in zip(row, titles, strict=True):
-            draw_curves(panel, table[table.measure == measure], _LOOKS, unit)
+            draw_curves(panel, table[table.measure == measure], _STYLES, unit)
             panel.set_xlabel(AXES[unit][0])
             plain_ticks(panel, _TICKS)
     figure.supylabel("Absolute error, summed over the two coordinates")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spinmill.papers.pns.figures.curves import look, plain_ticks, three_costs, with_band
+from spinmill.papers.pns.figures.curves import plain_ticks, style_of, three_costs, with_band
 from spinmill.papers.runs import Runs
 from spinmill.papers.style import METHOD_STYLES, REFERENCE, panels, title_panels
 
@@ -29,9 +29,11 @@ def triangle(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     _draw_graph(graph, places, itertools.combinations(range(3), 2), names, 1500)
     graph.set(xlim=(-1.5, 1.5), ylim=(-0.5, 2.25), aspect="equal")
 
-    shares, at = with_band(run.share).rename(error="share"), np.arange(3)
+    shares = with_band(run.share).rename(error="share")
+    at = np.arange(3)
     for chain, method, shift in (("basic", "pns-basic", -0.19), ("unbiased", "pns", 0.19)):
-        one, (label, colour, _) = shares.sel(chain=chain), METHOD_STYLES[method]
+        one = shares.sel(chain=chain)
+        label, colour, _ = METHOD_STYLES[method]
         bars.bar(at + shift, one.share, 0.36, yerr=one.high - one.share, color=colour, label=label)
     bars.hlines(run.target[0], at - 0.45, at + 0.45, label="Target", **REFERENCE)
     bars.plot(at - 0.19, run.limit[0], "k*", markersize=5, label="Exact limit of Basic PNS")
@@ -47,7 +49,8 @@ def cube(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     table = pd.DataFrame({"state": range(16), "probability": runs["cube"].target[0]})
     table["level"] = [state.bit_count() for state in range(16)]
     levels = table.groupby("level").state
-    rank, peers = levels.cumcount(), levels.transform("size")
+    rank = levels.cumcount()
+    peers = levels.transform("size")
     table["name"] = [
         "ABCDE"[level] + (f"$_{k + 1}$" if count > 1 else "")
         for level, k, count in zip(table.level, rank, peers, strict=True)
@@ -64,15 +67,15 @@ def cube(runs: Runs) -> tuple[Figure, pd.DataFrame]:
 
 def basic_bias(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     run = runs["cube"]
-    looks = {"rejection-free": look("rejection-free")}
+    styles = {"rejection-free": style_of("rejection-free")}
     shades = [("#5C1F45", "o"), ("#9A4C78", "s"), (METHOD_STYLES["pns-basic"].color, "x")]
     for size, (colour, marker) in enumerate(shades, 1):
         label = f"Basic PNS, sets of {size}"
-        looks[f"basic-{size}"] = look("pns-basic", label=label, color=colour, marker=marker)
-    figure, table = three_costs(run, looks)
+        styles[f"basic-{size}"] = style_of("pns-basic", label=label, color=colour, marker=marker)
+    figure, table = three_costs(run, styles)
     limits = run.limit.isel(repeat=0).to_series().round(12)
     for axes in figure.axes:
-        for chain in list(looks)[1:]:
-            axes.axhline(limits[chain], **REFERENCE | {"color": looks[chain]["color"]})
+        for chain in list(styles)[1:]:
+            axes.axhline(limits[chain], **REFERENCE | {"color": styles[chain]["color"]})
     plain_ticks(figure.axes[0], [0.02, 0.05, 0.1, 0.2, 0.3])
     return figure, table.assign(exact_limit=table.chain.map(limits))

@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from spinmill.papers.pns.figures.curves import (
-    Looks,
+    Styles,
     draw_curves,
-    look,
-    ordered_looks,
+    ordered_styles,
     plain_ticks,
+    style_of,
     with_band,
 )
 from spinmill.papers.pns.figures.measures import gain_over_metropolis
@@ -20,30 +20,30 @@ from spinmill.papers.style import panels, shared_legend
 
 _SWITCH_CYCLES = 10
 _RIVALS = {
-    "metropolis": look("metropolis"),
-    "speculative": look("speculative"),
-    "rejection-free": look("rejection-free", label="Tiled rejection-free"),
+    "metropolis": style_of("metropolis"),
+    "speculative": style_of("speculative"),
+    "rejection-free": style_of("rejection-free", label="Tiled rejection-free"),
 }
 
 
-def _pns_looks(runs: Runs) -> Looks:
+def _pns_styles(runs: Runs) -> Styles:
     sweeps = runs.parameters("lanes")["block_sweeps"]
-    return ordered_looks({f"pns-{k}": f"PNS, $L_0$ = {k if k > 1 else ''}M" for k in sweeps})
+    return ordered_styles({f"pns-{k}": f"PNS, $L_0$ = {k if k > 1 else ''}M" for k in sweeps})
 
 
 def _errors(runs: Runs, regime: int) -> tuple[Figure, pd.DataFrame]:
     run = runs["lanes"].isel(field=regime, drop=True).sel(switch_cycles=_SWITCH_CYCLES, drop=True)
     table = with_band(run.error).assign(cycles=run.cycles).to_dataframe().dropna().reset_index()
-    looks = {
+    styles = {
         chain: dict(options, markevery=2, linewidth=1)
-        for chain, options in {**_RIVALS, **_pns_looks(runs)}.items()
+        for chain, options in {**_RIVALS, **_pns_styles(runs)}.items()
     }
     shape = run.sizes["lanes"], run.sizes["size"]
     figure, axes = panels(*shape, aspect=1, sharex="col", sharey=True, squeeze=False)
     for row, lanes in zip(axes, run.lanes.values, strict=True):
         for panel, size in zip(row, run["size"].values, strict=True):
             draw_curves(
-                panel, table[(table.lanes == lanes) & (table["size"] == size)], looks, "cycles"
+                panel, table[(table.lanes == lanes) & (table["size"] == size)], styles, "cycles"
             )
             panel.set_title(f"N = {size}, M = {lanes}")
     for panel in axes[-1]:
@@ -65,8 +65,8 @@ def sticky(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     return _errors(runs, -1)
 
 
-def _draw_gains(axes: Any, gains: xr.DataArray, looks: Looks) -> None:
-    for chain, options in looks.items():
+def _draw_gains(axes: Any, gains: xr.DataArray, styles: Styles) -> None:
+    for chain, options in styles.items():
         axes.plot(gains.lanes, gains.sel(chain=chain), **options)
     axes.set(xscale="log", yscale="log")
     axes.set_xticks(gains.lanes, gains.lanes.values)
@@ -75,14 +75,15 @@ def _draw_gains(axes: Any, gains: xr.DataArray, looks: Looks) -> None:
 
 def gains(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     run = runs["lanes"]
-    gain, looks = gain_over_metropolis(run), {**_RIVALS, **_pns_looks(runs)}
+    gain = gain_over_metropolis(run)
+    styles = {**_RIVALS, **_pns_styles(runs)}
     largest = gain.isel(size=-1)
     shape = run.sizes["field"], run.sizes["switch_cycles"]
     figure, axes = panels(*shape, aspect=1.25, sharex=True, sharey=True, squeeze=False)
     for row, field in zip(axes, run.field.values, strict=True):
         acceptance = float(run.acceptance.sel(field=field)[-1])
         for panel, switch in zip(row, run.switch_cycles.values, strict=True):
-            _draw_gains(panel, largest.sel(field=field, switch_cycles=switch), looks)
+            _draw_gains(panel, largest.sel(field=field, switch_cycles=switch), styles)
             panel.set_title(f"{acceptance:.0%} accepted, switch of {switch} cycles")
         row[0].set_ylabel("Gain over Metropolis")
     for panel in axes[-1]:

@@ -8,28 +8,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+_LEAST_ERROR = 1e-16  # a distance of 0 is the rounding of one below this
 PNS = "systematic-8-100"  # the paper's usual chain
 TAIL = 3  # the last points of a curve, where its error falls as the inverse root of its cost
 
 
 def cost(run: xr.Dataset, unit: str, switch_cycles: int = 0) -> xr.DataArray:
-    """The "samples", "cycles" or "seconds" of each point, in each repeat.
+    """The "samples", "cycles" or "seconds" of each point.
 
     Seconds are a chain's steps times its median time for a step. The points were timed one after
     another, so the median sheds what else the processor was doing.
     """
     if unit == "seconds":
         steps = run.cycles.sel(switch_cycles=0, drop=True)
-        values = steps * (run.seconds / steps).median("point")
-    elif unit == "cycles":
-        values = run.cycles.sel(switch_cycles=switch_cycles, drop=True)
-    else:
-        values = run.samples
-    return values.broadcast_like(run.repeat)
+        return steps * (run.seconds / steps).median("point")
+    if unit == "cycles":
+        return run.cycles.sel(switch_cycles=switch_cycles, drop=True)
+    return run.samples
 
 
-def tail_price(error: Any, spent: Any, points: int = TAIL) -> Any:
-    """error**2 * cost at the end of curves (..., point): the cost of an error of 1."""
+def unit_error_cost(error: Any, spent: Any, points: int = TAIL) -> Any:
+    """Return error**2 * cost at the end of curves (..., point): the cost of an error of 1."""
     return np.exp(np.log(error**2 * spent)[..., -points:].mean(axis=-1))
 
 
@@ -40,12 +39,15 @@ def cost_to_reach(error: Any, spent: Any, levels: Any) -> Any:
     return np.exp(np.interp(-np.log(levels), -np.log(lowest), np.log(spent[known])))
 
 
+def unit_error_costs(run: xr.Dataset, unit: str, switch_cycles: int = 0) -> xr.DataArray:
+    """Return `unit_error_cost` for each curve of a run whose errors are already averaged."""
+    error = np.maximum(run.error.astype(float), _LEAST_ERROR)
+    spent = cost(run, unit, switch_cycles)
+    return xr.apply_ufunc(unit_error_cost, error, spent, input_core_dims=[["point"], ["point"]])
+
+
 def gain_over_metropolis(lanes: xr.Dataset) -> xr.DataArray:
-    """Metropolis's cycles over each chain's, for equal error, in the experiment on lanes."""
-    prices = xr.apply_ufunc(
-        tail_price,
-        lanes.error.mean("run", skipna=False),
-        lanes.cycles,
-        input_core_dims=[["point"], ["point"]],
-    )
-    return prices.sel(chain="metropolis", drop=True) / prices
+    """Return Metropolis's cycles over each chain's, for equal error, in the experiment on lanes."""
+    error = lanes.error.mean("run", skipna=False)
+    costs = xr.apply_ufunc(unit_error_cost, error, lanes.cycles, input_core_dims=[["point"]] * 2)
+    return costs.sel(chain="metropolis", drop=True) / costs

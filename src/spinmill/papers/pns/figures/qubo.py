@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from spinmill.papers.pns.figures.curves import (
     DISTANCE,
-    look,
-    ordered_looks,
+    ordered_styles,
     plain_ticks,
+    style_of,
     three_costs,
     with_band,
 )
@@ -20,39 +20,42 @@ _HOLLOW = {"linestyle": ":", "markerfacecolor": "white"}
 
 
 def methods(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    looks = {name: look(name) for name in ("metropolis", "rejection-free")} | {PNS: look("pns")}
-    return three_costs(runs["qubo"], looks)
+    styles = {name: style_of(name) for name in ("metropolis", "rejection-free")} | {
+        PNS: style_of("pns")
+    }
+    return three_costs(runs["qubo"], styles)
 
 
 def kinds_of_set(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    looks = {
-        f"{sets}-{size}-100": look(method, label=f"{sets.title()} sets of {size}", **line)
+    styles = {
+        f"{sets}-{size}-100": style_of(method, label=f"{sets.title()} sets of {size}", **line)
         for size, line in ((8, {}), (4, _HOLLOW))
         for sets, method in (("systematic", "pns"), ("random", "pns-random"))
     }
-    return three_costs(runs["qubo"], looks)
+    return three_costs(runs["qubo"], styles)
 
 
 def set_sizes(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     labels = {f"systematic-{size}-100": f"n = {size}" for size in range(2, 16, 2)}
-    return three_costs(runs["qubo"], ordered_looks(labels), columns=7)
+    return three_costs(runs["qubo"], ordered_styles(labels), columns=7)
 
 
 def blocks(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     labels = {f"systematic-8-{block}": f"$L_0$ = {block}" for block in (10, 50, 100, 500, 1000)}
-    return three_costs(runs["qubo"], ordered_looks(labels), columns=5)
+    return three_costs(runs["qubo"], ordered_styles(labels), columns=5)
 
 
 def burn_in(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    run, looks = runs["burn_in"], {}
+    run = runs["burn_in"]
+    styles = {}
     for chain, method in (("rejection-free", "rejection-free"), (PNS, "pns")):
-        looks[chain] = look(method, marker="")
+        styles[chain] = style_of(method, marker="")
         label = f"Opt-PNS, then {'rejection-free' if chain == method else 'unbiased PNS'}"
-        looks[f"hybrid-{chain}"] = looks[chain] | {"label": label, "linestyle": (0, (2, 1))}
+        styles[f"hybrid-{chain}"] = styles[chain] | {"label": label, "linestyle": (0, (2, 1))}
     # The points are so close that the jitter of their timings would fold the curves back.
     steps = run.cycles.sel(switch_cycles=0, drop=True)
     pace = (run.seconds / steps).median("repeat").rolling(point=9, center=True, min_periods=1)
-    figure, table = three_costs(run.assign(seconds=steps * pace.mean()), looks)
+    figure, table = three_costs(run.assign(seconds=steps * pace.mean()), styles)
     for axes in figure.axes:
         axes.axhline(float(run.floor), label="Exact draws", **REFERENCE)
     figure.axes[0].set(xlabel="Burn-in samples $K_1$", ylabel="Distance of the last states")
@@ -73,7 +76,7 @@ def bits(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     family.plot(table.bits, table.family_median, "o-", color=PALETTE[0], label="Median, quartiles")
     for target, line in (("true", {}), ("rounded", _HOLLOW)):
         band = with_band(run.error.sel(target=target))
-        options = look("pns", label=f"PNS, from the {target} model", **line)
+        options = style_of("pns", label=f"PNS, from the {target} model", **line)
         sampled.fill_between(run.bits, band.low, band.high, color=options["color"], **BAND)
         sampled.plot(run.bits, band.error, **options)
         table[[f"{target}_{name}" for name in band]] = band.to_dataarray().values.T
