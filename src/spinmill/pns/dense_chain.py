@@ -98,6 +98,15 @@ class DenseChain(NamedTuple):
         self._update_fields_and_rates(variable, change)
         return variable
 
+    def as_replica(self, state: Any, fields: Any, relative_beta: float) -> "DenseChain":
+        """Return this chain with another replica's arrays, at another temperature."""
+        linear, couplings, unit, variables = self.weights
+        weights = DenseWeights(linear, couplings, unit * relative_beta, variables)
+        return DenseChain(weights, self.sets, state, fields, self.rates, self.rng_state)
+
+    def field_unit(self) -> float:
+        return self.weights.unit
+
     def _update_fields(self, variable: int, change: int, start: int) -> Any:
         """Add a change of one spin to the vector of fields at `start`, and return that vector."""
         row = load(self.weights.couplings, variable * len(self.fields) + start, VECTOR_WIDTH)

@@ -10,6 +10,8 @@ from spinmill.model.conversion import as_model
 from spinmill.model.model import Model
 from spinmill.pns.method import StepCounts
 
+EXCHANGE_CYCLES = 1  # for one attempt; we assume that a device keeps track of the energies
+
 
 @dataclass(frozen=True)
 class Device:

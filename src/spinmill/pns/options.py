@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from spinmill.options import Count, MethodOptions, Positive, WholeNumber
+from spinmill.options import Count, Limits, MethodOptions, Positive, WholeNumber
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -21,6 +21,16 @@ class DrawSpacing(MethodOptions):
     thin: Count | None = None
     warmup: WholeNumber | None = None
     seconds: Positive | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class JumpChainOptions(DrawSpacing):
+    """The further options that the two rejection-free methods share."""
+
+    switch_cycles: WholeNumber = 0
+    bits: Count | None = None
+    exchange: bool = False
+    temperatures: Annotated[int, Limits(minimum=2)] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +73,7 @@ class Metropolis(DrawSpacing):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RejectionFree(DrawSpacing):
+class RejectionFree(JumpChainOptions):
     """The Metropolis chain, simulated from jump to jump, so that rejections cost nothing.
 
     Parameters
@@ -82,6 +92,11 @@ class RejectionFree(DrawSpacing):
         The device's cycles for changing which variables it holds.
     bits
         The width of the device's integer weights. By default they are exact.
+    exchange
+        Run each chain under replica exchange, which gets it out of traps. `thin` and `warmup` then
+        count the steps at the target's temperature.
+    temperatures
+        The number of temperatures, which turns replica exchange on. By default a pilot chooses it.
 
     Examples
     --------
@@ -97,8 +112,6 @@ class RejectionFree(DrawSpacing):
     runs_by_default = True
 
     lanes: Count | None = None
-    switch_cycles: WholeNumber = 0
-    bits: Count | None = None
 
     def sample(
         self, model: Model, beta: float, draws: int, chains: int, rng: Generator, threads: int
@@ -114,7 +127,7 @@ class RejectionFree(DrawSpacing):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PartialNeighborSearch(DrawSpacing):
+class PartialNeighborSearch(JumpChainOptions):
     """Unbiased partial neighbor search (Chen et al.): rejection-free within a set of variables.
 
     Parameters
@@ -137,6 +150,11 @@ class PartialNeighborSearch(DrawSpacing):
         The device's cycles for changing which variables it holds.
     bits
         The width of the device's integer weights. By default they are exact.
+    exchange
+        Run each chain under replica exchange, which gets it out of traps. `thin` and `warmup` then
+        count the steps at the target's temperature.
+    temperatures
+        The number of temperatures, which turns replica exchange on. By default a pilot chooses it.
 
     Examples
     --------
@@ -154,8 +172,6 @@ class PartialNeighborSearch(DrawSpacing):
     lanes: Count = 64
     block: Count | None = None
     sets: Literal["staggered", "systematic", "random"] = "staggered"
-    switch_cycles: WholeNumber = 0
-    bits: Count | None = None
 
     def sample(
         self, model: Model, beta: float, draws: int, chains: int, rng: Generator, threads: int

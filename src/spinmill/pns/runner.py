@@ -17,7 +17,7 @@ from spinmill.pns.sparse_chain import SparseChain, sparse_chain
 from spinmill.pns.weights import DenseWeights, SparseWeights
 from spinmill.simd.streams import scalar_state
 
-_CALL_SECONDS = 0.05  # how long an interrupt may have to wait
+CALL_SECONDS = 0.05  # how long an interrupt may have to wait
 _FEWEST_CALL_STEPS = 16
 _MOST_CALL_MOVES = 1 << 14  # their log then stays in the second-level cache
 
@@ -98,7 +98,7 @@ class ChainRunner:
         self.settings = settings
         self._clock = new_clock()
         self._algorithm = _algorithm(chain, settings)
-        affordable = int(_CALL_SECONDS / dearest_step_seconds(chain, settings))
+        affordable = int(CALL_SECONDS / dearest_step_seconds(chain, settings))
         self._steps_per_call = max(_FEWEST_CALL_STEPS, affordable)
 
     @property

@@ -9,20 +9,24 @@ from numpy.typing import NDArray
 from spinmill.errors import Error, positive, whole_number
 from spinmill.model.model import Model, from_spins
 from spinmill.pns.choices import random_spins
-from spinmill.pns.device import Device, count_cycles
+from spinmill.pns.device import EXCHANGE_CYCLES, Device, count_cycles
+from spinmill.pns.exchange import ExchangeRunner, first_ladder
 from spinmill.pns.method import MOST_SAMPLES, Method, StepCounts, chain_settings
 from spinmill.pns.optimisers import run_optimiser
-from spinmill.pns.options import DrawSpacing
+from spinmill.pns.options import DrawSpacing, JumpChainOptions
 from spinmill.pns.runner import ChainRunner, model_chain
 from spinmill.pns.weights import fastest_weights, sparse_weights
-from spinmill.results import Details, Draws
+from spinmill.results import Details, Draws, Status
 from spinmill.work import Work
 
 _DEFAULT_SECONDS = 5.0  # nominal seconds that a spacing above one sweep may cost
 _OVERRUN = 3  # times the budget at which a chosen spacing is given up
 _PILOT_DRAWS = 256  # over all chains, which gives a correlation to about 0.06
 _SMALL_CORRELATION = 0.15  # between successive draws; their ESS is then 3/4 of their number
-_FEWEST_WARMUP_SWEEPS = 100
+_FEWEST_WARMUP_SWEEPS = 100  # under replica exchange, rounds
+# Each ladder must carry this many states from beta = 0 to the target. Its draws then stem from
+# at least as many independent starts, and not only from the valleys that it first fell into.
+_FEWEST_DESCENTS = 10
 
 
 def sample_chains(
@@ -30,7 +34,7 @@ def sample_chains(
     beta: float,
     method: Method,
     device: Device | None,
-    spacing: DrawSpacing,
+    options: DrawSpacing,
     draws: int,
     chains: int,
     rng: np.random.Generator,
@@ -41,8 +45,83 @@ def sample_chains(
     Each gap between draws is one sample longer with probability 1/2, so that no target makes the
     draws periodic. With a device, the chains run on its weights, and its cycles are reported.
     """
-    group = _IndependentChains(model, beta, method, device, chains, threads, rng)
-    return group.sample(draws, spacing.thin, spacing.warmup, spacing.seconds)
+    draws = whole_number("draws", draws)
+    chains = whole_number("chains", chains)
+    thin = None if options.thin is None else whole_number("thin", options.thin)
+    warmup = None if options.warmup is None else whole_number("warmup", options.warmup, 0)
+    budget = _DEFAULT_SECONDS if options.seconds is None else positive("seconds", options.seconds)
+    exchange, temperatures = _exchange_options(options)
+    if not model.size:
+        state = np.empty((chains, draws, 0), np.int8)
+        return Draws(state, "exact", "The model has no variables, and so one state.")
+    settings = chain_settings(method, model.size)
+    weights = fastest_weights(device.round(model) if device else model, beta, settings)
+    runners: list[ChainRunner] | list[ExchangeRunner]
+    if exchange:
+        pilot = ExchangeRunner(
+            weights, settings, first_ladder(settings, model.size, temperatures), rng
+        )
+        pilot.tune(temperatures, budget / 2)
+        others = (ExchangeRunner(weights, settings, pilot.ladder, rng) for _ in range(chains - 1))
+        runners = [pilot, *others]
+        least_spacing = int(pilot.ladder.round_samples[-1])
+    else:
+        starts = random_spins(rng, chains, model.size)
+        runners = [ChainRunner(model_chain(weights, settings, x, rng), settings) for x in starts]
+        least_spacing = model.size
+    group = _IndependentChains(model, runners, least_spacing, threads, rng)
+    spins, thin, warmup = group.sample(draws, thin, warmup, budget, options.seconds is not None)
+    return _reported(from_spins(model, spins), thin, warmup, runners, device)
+
+
+def _exchange_options(options: DrawSpacing) -> tuple[bool, int | None]:
+    """Return whether replicas are exchanged, and the number of temperatures if it is given."""
+    if not isinstance(options, JumpChainOptions):
+        return False, None
+    if not isinstance(options.exchange, bool | np.bool_):
+        raise Error(f"exchange must be True or False, not {options.exchange!r}")
+    if options.temperatures is None:
+        return bool(options.exchange), None
+    return True, whole_number("temperatures", options.temperatures, 2)
+
+
+def _reported(
+    state: NDArray[np.int8],
+    thin: int,
+    warmup: int,
+    runners: list[ChainRunner] | list[ExchangeRunner],
+    device: Device | None,
+) -> Draws:
+    """Return the draws with an account of the work that they took."""
+    settings = runners[0].settings
+    counts = StepCounts(*map(sum, zip(*(runner.counts for runner in runners), strict=True)))
+    samples = sum(runner.time for runner in runners)
+    details: Details = {"thin": thin, "warmup": warmup, "samples": float(samples)}
+    details |= counts._asdict() | {"acceptance": counts.jumps / samples}
+    message = f"Draws are about {thin:,} steps apart, after {warmup:,} steps of warm-up."
+    status: Status = "estimate"
+    ladders = [runner for runner in runners if isinstance(runner, ExchangeRunner)]
+    exchanges = sum(runner.exchanges for runner in ladders)
+    if ladders:
+        temperatures = len(ladders[0].ladder.relative_betas)
+        descents = [runner.descents for runner in ladders]
+        details["acceptance"] = sum(runner.target_jumps for runner in ladders) / samples
+        details |= {"temperatures": temperatures, "exchanges": exchanges, "descents": sum(descents)}
+        message += f" Each chain exchanges replicas among {temperatures} temperatures."
+        if min(descents) < _FEWEST_DESCENTS:
+            status = "unreliable"
+            message += (
+                f" In one, only {min(descents)} replicas came down from the hottest to the "
+                f"coldest, below {_FEWEST_DESCENTS}: raise draws or thin."
+            )
+    if device:
+        cycles = count_cycles(device, counts, settings.neighbors_per_step, state.shape[-1])
+        details |= {"lanes": device.lanes, "cycles": cycles + EXCHANGE_CYCLES * exchanges}
+        if device.bits:
+            message += f" They follow the model rounded to {device.bits} bits."
+    if settings.block:
+        details["block"] = settings.block
+    return Draws(state, status, message, markov=True, details=details)
 
 
 def opt_pns_heuristic(
@@ -82,69 +161,54 @@ def _correlation(values: NDArray[np.generic]) -> float:
 
 
 class _IndependentChains:
-    """Chains from uniform starts, which are advanced together."""
+    """Chains that are advanced together. Their `least_spacing` is a sweep, or a round."""
 
     def __init__(
         self,
         model: Model,
-        beta: float,
-        method: Method,
-        device: Device | None,
-        chains: int,
+        runners: list[ChainRunner] | list[ExchangeRunner],
+        least_spacing: int,
         threads: int | None,
         rng: np.random.Generator,
     ) -> None:
         self.model = model
-        self.device = device
+        self.runners = runners
+        self.chains = len(runners)
+        self.least_spacing = least_spacing
         self.threads = threads
         self.rng = rng
-        self.settings = chain_settings(method, model.size)
-        self.chains = whole_number("chains", chains)
-        self.runners: list[ChainRunner] = []
-        starts = random_spins(rng, self.chains, model.size)
-        if model.size:
-            weights = fastest_weights(device.round(model) if device else model, beta, self.settings)
-            for spins in starts:
-                chain = model_chain(weights, self.settings, spins, rng)
-                self.runners.append(ChainRunner(chain, self.settings))
 
     def sample(
-        self, draws: int, thin: int | None, warmup: int | None, seconds: float | None
-    ) -> Draws:
-        draws = whole_number("draws", draws)
-        thin = None if thin is None else whole_number("thin", thin)
-        warmup = None if warmup is None else whole_number("warmup", warmup, 0)
-        budget = _DEFAULT_SECONDS if seconds is None else positive("seconds", seconds)
-        sweep = self.model.size
-        if not sweep:
-            state = np.empty((self.chains, draws, 0), np.int8)
-            return Draws(state, "exact", "The model has no variables, and so one state.")
-        spacing = thin or self._choose_thin(draws, budget, by_clock=seconds is not None)
+        self, draws: int, thin: int | None, warmup: int | None, budget: float, by_clock: bool
+    ) -> tuple[NDArray[np.int8], int, int]:
+        """Return spins (chain, draw, variable), and the spacing and warm-up that they had."""
+        spacing = thin or self._choose_thin(draws, budget, by_clock)
         if warmup:
             self._draw(1, 1, warmup, math.inf)
         while True:
             default_warmup = 0
             if warmup is None:
-                default_warmup = max(spacing * draws // 4, _FEWEST_WARMUP_SWEEPS * sweep)
+                shortest = _FEWEST_WARMUP_SWEEPS * self.least_spacing
+                default_warmup = max(spacing * draws // 4, shortest)
             # A chain that was stuck during the pilot can start to move, and cost far too much.
-            may_give_up = thin is None and spacing > sweep
+            may_give_up = thin is None and spacing > self.least_spacing
             limit = _OVERRUN * max(budget, _DEFAULT_SECONDS) if may_give_up else math.inf
             spins = self._draw(draws, spacing, default_warmup, limit)
             if spins is not None:
-                return self._result(spins, spacing, warmup or default_warmup)
-            spacing = math.isqrt(spacing * sweep)
+                return spins, spacing, warmup or default_warmup
+            spacing = math.isqrt(spacing * self.least_spacing)
 
     def _seconds_spent(self, by_clock: bool) -> float:
         return time.perf_counter() if by_clock else sum(runner.seconds for runner in self.runners)
 
     def _choose_thin(self, draws: int, budget: float, by_clock: bool) -> int:
         """Double the spacing until pilot draws are nearly uncorrelated, or the budget is met."""
-        thin = self.model.size
+        thin = self.least_spacing
         pilot_draws = max(8, min(_PILOT_DRAWS // self.chains, draws // 8))
         self._draw(1, thin, 8 * thin, math.inf)  # compiles, and leaves the uniform starts behind
         while thin * (draws + pilot_draws) < MOST_SAMPLES // 64:
             before = self._seconds_spent(by_clock)
-            limit = math.inf if thin == self.model.size else budget
+            limit = math.inf if thin == self.least_spacing else budget
             spins = self._draw(pilot_draws, thin, 0, limit)
             if spins is None:
                 return thin // 2
@@ -181,21 +245,3 @@ class _IndependentChains:
 
         with Work("Sampling", float(length) * self.chains, self.threads) as work:
             return spins if all(work.map(run, range(self.chains))) else None
-
-    def _result(self, spins: NDArray[np.int8], thin: int, warmup: int) -> Draws:
-        by_chain = [runner.counts for runner in self.runners]
-        counts = StepCounts(*map(sum, zip(*by_chain, strict=True)))
-        samples = sum(runner.time for runner in self.runners)
-        details: Details = {"thin": thin, "warmup": warmup, "samples": float(samples)}
-        details |= counts._asdict() | {"acceptance": counts.jumps / samples}
-        message = f"Draws are about {thin:,} steps apart, after {warmup:,} steps of warm-up."
-        if self.device:
-            evaluated = self.settings.neighbors_per_step
-            cycles = count_cycles(self.device, counts, evaluated, self.model.size)
-            details |= {"lanes": self.device.lanes, "cycles": cycles}
-            if self.device.bits:
-                message += f" They follow the model rounded to {self.device.bits} bits."
-        if self.settings.block:
-            details["block"] = self.settings.block
-        state = from_spins(self.model, spins)
-        return Draws(state, "estimate", message, markov=True, details=details)

@@ -6,7 +6,7 @@ min(1, pi(y) / pi(x)), which is its transition probability times the size of the
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,8 @@ class SparseChain(NamedTuple):
     sum_tree
         Shape (2 * set size,). Node k holds the sum of nodes 2k and 2k + 1, and the second half
         holds the rates of the set's members. So node 1 is their total.
+    relative_beta
+        The chain's beta over that of the weights, which is 1 except under replica exchange.
     """
 
     weights: SparseWeights
@@ -63,6 +65,7 @@ class SparseChain(NamedTuple):
     state: NDArray[np.int8]
     fields: NDArray[np.float64]
     sum_tree: NDArray[np.float64]
+    relative_beta: float
     race: bool
     rng_state: NDArray[np.uint64]
 
@@ -73,7 +76,7 @@ class SparseChain(NamedTuple):
         return self.sets.uniform_member(self.rng_state)
 
     def log_hastings_ratio(self, neighbor: int) -> float:
-        return self.state[neighbor] * self.fields[neighbor]
+        return self.state[neighbor] * self.relative_beta * self.fields[neighbor]
 
     def move_to(self, neighbor: int) -> None:
         flip_spin(self.weights, self.state, self.fields, neighbor)
@@ -95,6 +98,22 @@ class SparseChain(NamedTuple):
         for entry in range(self.weights.starts[variable], self.weights.starts[variable + 1]):
             self._update_rate(self.weights.neighbors[entry])
         return variable
+
+    def as_replica(self, state: Any, fields: Any, relative_beta: float) -> "SparseChain":
+        """Return this chain with another replica's arrays, at another temperature."""
+        return SparseChain(
+            self.weights,
+            self.sets,
+            state,
+            fields,
+            self.sum_tree,
+            relative_beta,
+            self.race,
+            self.rng_state,
+        )
+
+    def field_unit(self) -> float:
+        return 1.0
 
     def _rate(self, variable: int) -> float:
         log_ratio = self.log_hastings_ratio(variable)
@@ -142,4 +161,4 @@ def sparse_chain(
     compute_fields(weights, state, fields)
     sets = variable_sets(size, size, settings.set_size, settings.random_sets)
     sum_tree = np.zeros(2 * settings.set_size)
-    return SparseChain(weights, sets, state, fields, sum_tree, settings.race, rng_state)
+    return SparseChain(weights, sets, state, fields, sum_tree, 1.0, settings.race, rng_state)

@@ -33,6 +33,10 @@ class SparseWeights(NamedTuple):
     neighbors: NDArray[np.int32]
     couplings: NDArray[np.float64]
 
+    @property
+    def variables(self) -> int:
+        return len(self.linear)
+
 
 class DenseWeights(NamedTuple):
     """2 beta h and the matrix 2 beta J as whole multiples of `unit`, padded to whole vectors."""
@@ -40,6 +44,7 @@ class DenseWeights(NamedTuple):
     linear: NDArray[np.int32]
     couplings: NDArray[np.int32]
     unit: float
+    variables: int
 
 
 def sparse_weights(model: Model, beta: float) -> SparseWeights:
@@ -70,7 +75,7 @@ def dense_weights(weights: SparseWeights) -> DenseWeights:
     couplings = aligned_zeros((padded, padded), np.int32)
     rows = np.repeat(np.arange(size), np.diff(weights.starts))
     couplings[rows, weights.neighbors] = np.rint(weights.couplings / unit)
-    return DenseWeights(linear, couplings, unit)
+    return DenseWeights(linear, couplings, unit, size)
 
 
 def fastest_weights(

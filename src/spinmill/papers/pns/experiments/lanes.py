@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from spinmill.exact.solve import marginals
 from spinmill.generators import spin_glass
 from spinmill.papers.pns.experiments.costs import SWITCH_CYCLES, mean_cycles
+from spinmill.pns.averages import SpinAverager
 from spinmill.pns.choices import random_spins
-from spinmill.pns.device import Device, speculative_loading_cycles, speculative_steps
+from spinmill.pns.device import Device, speculative_loading_cycles
 from spinmill.pns.method import Method, StepCounts, chain_settings
 from spinmill.pns.runner import ChainRunner, model_chain
 from spinmill.pns.weights import sparse_weights
-from spinmill.simd.compiling import kernel
 
 
 class _Windows(NamedTuple):
@@ -26,41 +26,21 @@ class _Windows(NamedTuple):
     speculative_steps: Any  # with a first axis for the numbers of lanes
 
 
-@kernel
-def _integrate(spins: Any, offsets: Any, flips: Any, times: Any) -> None:
-    """Apply the flips, keeping offsets + spins * t equal to the sum of the spins before time t."""
-    for jump in range(len(flips)):
-        offsets[flips[jump]] += 2 * spins[flips[jump]] * times[jump]
-        spins[flips[jump]] = -spins[flips[jump]]
-
-
 def _follow(
     runner: ChainRunner, stops: Sequence[int], truth: NDArray[np.float64], lanes: Sequence[int]
 ) -> _Windows:
-    """Run one chain. Its marginals are summed on the way, as its states would not fit in memory."""
-    spins = runner.chain.state[: len(truth)].copy()
-    offsets = np.zeros(len(truth), np.int64)
-    sums_before = offsets.copy()
-    last_move = 0
-    finished_steps = np.zeros(len(lanes))
+    """Run one chain. The samples before the first stop are the first window's burn-in."""
+    averager = SpinAverager(runner, len(truth), lanes)
+    averager.window(stops[0])
     errors = []
     counts = []
     steps = []
-    for start, stop in zip([0, *stops], stops, strict=False):
-        for flips, times in runner.run(stop - start):
-            _integrate(spins, offsets, flips, times)
-            if len(lanes) and len(times):
-                multiplicities = np.diff(times, prepend=last_move)
-                finished_steps += [speculative_steps(m, multiplicities).sum() for m in lanes]
-                last_move = times[-1]
-        sums = offsets + spins.astype(np.int64) * stop
-        estimates = (1 + (sums - sums_before) / (stop - start)) / 2
-        sums_before = sums
+    for samples in np.diff(stops).tolist():
+        estimates = (1 + averager.window(samples)) / 2
         errors.append(np.abs(estimates - truth).mean())
         counts.append(runner.counts)
-        steps.append(finished_steps + [speculative_steps(m, stop - last_move) for m in lanes])
-    # The samples before the first stop are the first window's burn-in.
-    return _Windows(errors[1:], StepCounts(*np.transpose(counts[1:])), np.transpose(steps[1:]))
+        steps.append(averager.speculative_steps)
+    return _Windows(errors, StepCounts(*np.transpose(counts)), np.transpose(steps))
 
 
 def scaling(
