@@ -10,6 +10,9 @@ instances:
   pns_qubo: {generator: gaussian_qubo, size: 16, deviation: 10, seed: 93}
   pns_cold_qubo: {generator: gaussian_qubo, size: 16, deviation: 10, seed: 5}
   pns_mild_qubo: {generator: gaussian_qubo, size: 16, deviation: 1, seed: 0}
+  # The sparse model of config/comparison.yaml.
+  pns_glass: {generator: spin_glass, shape: [8, 8], field: 0.3, seed: 1, smoke: {shape: [5, 5]}}
+  pns_large_glass: {generator: spin_glass, shape: [16, 16], field: 2, seed: 1, smoke: {shape: [6, 6]}}
 
 experiments:
   triangle:
@@ -126,7 +129,7 @@ experiments:
     runs: 192
     timed_samples: 8000000
     jobs: 2
-    job_seconds: 35
+    job_seconds: 55
     job_megabytes: 350
     smoke: {over: {instance_seed: [0, 1, 2, 3]}, sizes: [3200], runs: 16, timed_samples: 50000,
             jobs: 1, job_seconds: 10}
@@ -239,3 +242,29 @@ experiments:
     job_seconds: 10
     job_megabytes: 350
     smoke: {bits: [4, 8, 16], samples: 10000, runs: 16, instances: 5}
+
+  # Our additions to the paper.
+  exchange:
+    function: beyond.exchange
+    instance: pns_glass
+    beta: 3
+    lanes: [16, 64]
+    draws: [25, 100, 400]
+    thin: 4096
+    repeats: 5
+    job_seconds: 30
+    job_megabytes: 350
+    smoke: {draws: [10, 40], thin: 512, repeats: 2, job_seconds: 15}
+    full: {draws: [25, 100, 400, 1600, 6400], repeats: 10, jobs: 10, job_seconds: 90}
+
+  advice:
+    function: beyond.advice
+    instance: pns_large_glass
+    beta: 0.5
+    device_lanes: 32
+    switch_cycles: 10
+    seconds: 6
+    job_seconds: 15
+    job_megabytes: 350
+    smoke: {seconds: 0.5, job_seconds: 10}
+    full: {seconds: 60, job_seconds: 90}

@@ -5,13 +5,16 @@ import pytest
 
 from spinmill import Error, Model
 from spinmill.model.generators import gaussian_qubo
-from spinmill.papers.pns.experiments import burn_in, lanes, qubo
+from spinmill.papers.pns.experiments import burn_in, ensemble, lanes, qubo
 from spinmill.papers.pns.figures.measures import cost_to_reach, unit_error_cost
+from spinmill.pipeline import settings as pipeline_settings
 from spinmill.pns import Device, run_chain
 from spinmill.pns.method import Method, chain_settings
 from spinmill.pns.runner import ChainRunner, model_chain
 from spinmill.pns.weights import fastest_weights
 from tests import oracles
+from tests.pns.plain import CUBE
+from tests.workflow.driver import ROOT
 
 
 def test_costs_include_the_burn_in():
@@ -59,3 +62,17 @@ def test_whether_short_or_long_blocks_cost_more_depends_on_the_matrix(seed, bloc
     run = qubo.convergence(rng, model, chains, [400_000], 512, 16)
     costs = unit_error_cost(run.error.mean("run").values, run.cycles.sel(switch_cycles=0).values)
     assert costs[1] > 2 * costs[0]
+
+
+def test_acceptance_rates_and_traps_are_exact():
+    assert ensemble.acceptance_rate(CUBE) == pytest.approx(2 / (1 + np.e))
+    assert ensemble.deepest_trap(CUBE) == 0
+    # The states 00, 01 or 10, and 11 have the energies 0, 5 and -1.
+    assert ensemble.deepest_trap(Model([5, 5], [(0, 1)], [-11], vartype="BINARY")) == 5
+
+
+def test_the_figures_matrix_is_the_typical_member_of_an_ensemble_with_no_seed_left_out():
+    config = pipeline_settings.settings(ROOT, {"scale": "paper"})
+    seeds = config["experiments"]["pns"]["ensemble"]["over"]["instance_seed"]
+    assert seeds == list(range(100))
+    assert config["instances"]["pns_qubo"]["seed"] == ensemble.typical_seed(seeds, 16, 10)

@@ -63,6 +63,28 @@ rule optimum:
         JOB
 
 
+rule advice:
+    """Find the settings of partial neighbor search that suit a model on a device."""
+    input:
+        stored_model,
+    output:
+        f"{own.folder}/{{model}}/advice.nc",
+    log:
+        f"{own.folder}/{{model}}/logs/advice.log",
+    wildcard_constraints:
+        model=one_of(own.models),
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards, attempt: megabytes(1300, attempt),
+        runtime=lambda wildcards, attempt: minutes(
+            own.advice_seconds(wildcards.model), attempt
+        ),
+    params:
+        spec=lambda wildcards: own.advice_spec(wildcards.model),
+    shell:
+        JOB
+
+
 rule summary:
     """Put the methods' answers on one model side by side."""
     input:

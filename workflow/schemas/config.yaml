@@ -36,6 +36,17 @@ properties:
         methods: {type: array, minItems: 1, uniqueItems: true}
         options: {type: object, additionalProperties: false}
         optimize: {type: boolean}
+        advice:
+          type: object
+          additionalProperties: false
+          required: [lanes]
+          properties:
+            lanes: {type: integer, minimum: 1}
+            switch_cycles: {type: integer, minimum: 0}
+            bits: {type: integer, minimum: 2, maximum: 64}
+            set_sizes: {type: array, minItems: 1, items: {type: integer, minimum: 1}}
+            blocks: {type: array, minItems: 1, items: {type: integer, minimum: 1}}
+            seconds: {type: number, exclusiveMinimum: 0}
   instances:
     type: object
     additionalProperties: {type: object}

@@ -27,6 +27,12 @@ properties:
   timed_samples: *count
   spacing: *count
   block: *count
+  draws: *counts
+  thin: *count
+  device_lanes: *count
+  switch_cycles: {type: integer, minimum: 0}
+  beta: {type: number}
+  seconds: {type: number, exclusiveMinimum: 0}
   points: {type: integer, minimum: 2, maximum: 100}
   runs: {type: integer, minimum: 2}
   batches: {type: integer, minimum: 2}

@@ -63,3 +63,24 @@ def draws(model: Model, beta: float, output: Path | None, arguments: dict[str, A
         | {name: dataset[name].values for name in averages}
         | {"output": str(output or "")}
     )
+
+
+def advice(model: Model, beta: float, output: Path | None, arguments: dict[str, Any]) -> Fields:
+    """Compare the settings of PNS on a device, and store their table if there is an output."""
+    from spinmill.api.store import stamped, write
+    from spinmill.pns.advice import advise
+    from spinmill.spreadsheets import write_csv
+
+    found = advise(model, beta=beta, **arguments)
+    if output and output.suffix.lower() == ".csv":
+        write_csv(found.drop_dims("rival").to_dataframe().reset_index(), output)
+    elif output:
+        write(stamped(found, "advice"), output)
+    fields = found.attrs | {"blocks": found["block"].values}
+    for size in found["set_size"].values:
+        row = found.sel(set_size=size)
+        # A setting that has not mixed has no cost that could be stated.
+        fields[f"cycles_with_sets_of_{size}"] = row["cycles"].where(row["mixed"]).values
+    for rival, cycles in found["rival_cycles"].where(found["rival_mixed"]).to_series().items():
+        fields[f"{rival}_cycles".replace("-", "_")] = cycles
+    return fields | {"reading": model.reading, "output": str(output or "")}

@@ -136,6 +136,40 @@ def optimize(
     show(answers.optimum(source.load(), options), json)
 
 
+@app.command()
+@with_model_file
+def advise(
+    *,
+    beta: Beta,
+    lanes: Annotated[int, typer.Option(help="Variables that the device evaluates at once.")],
+    switch_cycles: Annotated[int, typer.Option(help="Cycles to change those variables.")] = 0,
+    bits: Annotated[int | None, typer.Option(help="Width of its integer weights.")] = None,
+    set_size: Annotated[list[int] | None, typer.Option(help="A size to try. Repeatable.")] = None,
+    block: Annotated[list[int] | None, typer.Option(help="An L0 to try. Repeatable.")] = None,
+    seconds: Annotated[float, typer.Option(help="The budget, as counted work.")] = 20.0,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .nc or .csv file for the table.")
+    ] = None,
+    source: ModelFile,
+    clamp: Clamps = None,
+    seed: Annotated[int, typer.Option(help="Fixes the result.")] = 0,
+    json: Json = False,
+) -> None:
+    """Find the settings of partial neighbor search that suit a device."""
+    from spinmill.cli import answers, outputs
+    from spinmill.pns.device import Device
+
+    outputs.check(output, outputs.DATA_SUFFIXES, source.path)
+    options: dict[str, Any] = {
+        "set_sizes": set_size,
+        "blocks": block,
+        "seconds": seconds,
+        "seed": seed,
+    }
+    options |= {"device": Device(lanes, switch_cycles, bits), "clamp": _held_values(clamp)}
+    show(answers.advice(source.load(), beta, output, options), json)
+
+
 @app.command(
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
     options_metavar="[SNAKEMAKE ARGUMENTS]",

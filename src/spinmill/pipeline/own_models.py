@@ -41,6 +41,7 @@ class OwnModels:
         files = [f"{name}/summary.{suffix}" for name in self.models for suffix in ("csv", "png")]
         searched = [name for name, model in self.models.items() if model.get("optimize", True)]
         files += [f"{name}/optimum.nc" for name in searched]
+        files += [f"{name}/advice.nc" for name, model in self.models.items() if "advice" in model]
         return [f"{self.folder}/{file}" for file in files]
 
     def reading_spec(self, name: str) -> str:
@@ -74,6 +75,24 @@ class OwnModels:
         unused = modules_unused_by(*methods_for("optimize"))
         seed = self._settings["seed"]
         return spec("optimum", without=unused, name=name, clamp=self._clamp(name), seed=seed)
+
+    def advice_spec(self, name: str) -> str:
+        model = self.models[name]
+        if "advice" not in model:
+            raise Error(
+                f"config key models.{name}.advice is missing; give the device's lanes there"
+            )
+        return spec(
+            "advice",
+            name=name,
+            beta=model["beta"],
+            clamp=self._clamp(name),
+            options=model["advice"],
+            seed=self._settings["seed"],
+        )
+
+    def advice_seconds(self, name: str) -> float:
+        return most_seconds(self.models[name].get("advice", {}))
 
     def summary_spec(self, name: str) -> str:
         labels = [DECLARED[method].label for method in self._methods(name)]

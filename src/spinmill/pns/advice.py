@@ -1,14 +1,12 @@
 """Which set size and L0 suit a model on a device. This is our addition to the paper.
 
-Each setting is simulated. Independent chains take windows of K samples, and K doubles until the
-chains' averages agree. The variance of those averages then says how many samples are worth one
-independent draw, and the chains' counts say what a sample costs in cycles.
+Every setting is simulated, and `efficiency.py` measures what its samples are worth. The budget goes
+mostly to the settings that may be the best.
 """
 
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,42 +16,21 @@ from spinmill.errors import Error, UnreliableWarning, finite, positive, whole_nu
 from spinmill.model.clamping import clamp_array
 from spinmill.model.conversion import as_model
 from spinmill.model.model import Model, clamped_model
-from spinmill.pns.averages import SpinAverager
-from spinmill.pns.choices import random_spins
 from spinmill.pns.device import Device, check_fit, count_cycles, speculative_loading_cycles
-from spinmill.pns.method import MOST_SAMPLES, Method, StepCounts, chain_settings
-from spinmill.pns.runner import ChainRunner, model_chain
+from spinmill.pns.efficiency import Efficiency, EfficiencyMeter
+from spinmill.pns.method import Method, chain_settings
 from spinmill.pns.weights import fastest_weights
 from spinmill.seeds import Seed, random_stream
-from spinmill.stats.chains import LARGEST_R_HAT
 from spinmill.work import Work
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_CHAINS = 8
-# A window worth n independent draws underestimates the variance by about 1 / 2n.
-_DRAWS_IN_A_WINDOW = 25
-_FEWEST_JUMPS = 50  # of a chain in a window; with fewer, agreement may only mean that none moved
-_WANTED_ERROR = 0.05  # relative
-_MOST_WINDOWS = 64  # of each chain; a single slow mode is then measured to 6%
-_LONGEST_WINDOW = MOST_SAMPLES // (4 * _MOST_WINDOWS)
 _SET_DIVISORS = (4, 2, 1)  # of the lanes
 _BLOCK_MULTIPLES = (1 / 4, 1, 4, 16, 64)  # of the lanes
-
-
-@dataclass(frozen=True)
-class _Measurement:
-    """What one chain is worth and costs. Counts are for each original sample.
-
-    If the chains have not `mixed`, the samples for an effective one are at least those given.
-    """
-
-    samples_per_effective: float
-    relative_error: float
-    mixed: bool
-    counts: StepCounts
-    speculative_steps: float
+# A setting's share of the budget falls as the square of its cost over the best, down to this.
+_SMALLEST_SHARE = 1 / 16
+_RIVALS_SHARE = 2  # their one run enters every comparison
 
 
 def advise(
@@ -95,8 +72,9 @@ def advise(
     -------
     xarray.Dataset
         `cycles(set_size, block)` with its standard `cycles_error`, and `mixed`, which is False
-        where the budget ran out and the cost is only a lower estimate. `rival_cycles(rival)`,
-        `rival_cycles_error` and `rival_mixed` are the same for "metropolis", "speculative" and
+        where the budget ran out and the true cost may be far higher. The `steps` and `switches` of
+        an effective sample give its cost at any other `switch_cycles`. `rival_cycles(rival)`,
+        `rival_cycles_error` and `rival_mixed` are for "metropolis", "speculative" and
         "rejection-free". The attributes are `best_set_size` and `best_block`, with their
         `best_cycles`; `best_method`, which may be a rival; `break_even_switch_cycles` and its
         `break_even_error`, the cost of a switch above which Metropolis beats every setting;
@@ -129,16 +107,7 @@ def advise(
     # A set of all the variables is rejection-free, whose run also serves both kinds of Metropolis.
     partial = [(size, block) for block in lengths for size in sizes[::-1] if size < model.size]
     methods = [Method("rejection-free"), *(Method("pns", *setting) for setting in partial)]
-    held = device.round(model)
-    measurements = []
-    with Work("Comparing", len(methods)) as work:
-        for done, method in enumerate(methods):
-            # What one setting leaves unspent goes to the later ones, whose blocks are longer.
-            shares = len(methods) - done if done else min(len(methods), 4)
-            measurement, spent = _measure(held, beta, method, device.lanes, budget / shares, rng)
-            measurements.append(measurement)
-            budget = max(budget - spent, 0)
-            work.advance()
+    measurements = _measure(device.round(model), beta, methods, device, budget, rng)
     whole, *others = measurements
     by_setting = dict(zip(partial, others, strict=True))
     grid = [[by_setting.get((size, block), whole) for block in lengths] for size in sizes]
@@ -157,86 +126,43 @@ def _grid(name: str, given: Sequence[int] | None, default: Sequence[float]) -> l
 
 
 def _measure(
-    model: Model, beta: float, method: Method, lanes: int, budget: float, rng: np.random.Generator
-) -> tuple[_Measurement, float]:
-    """Simulate one method. Return what it is worth, and the nominal seconds that this took."""
-    settings = chain_settings(method, model.size)
-    weights = fastest_weights(model, beta, settings)
-    speculative_lanes = [] if settings.block else [lanes]
-    chains = []
-    for spins in random_spins(rng, _CHAINS, model.size):
-        runner = ChainRunner(model_chain(weights, settings, spins, rng), settings)
-        chains.append(SpinAverager(runner, model.size, speculative_lanes))
+    model: Model,
+    beta: float,
+    methods: list[Method],
+    device: Device,
+    budget: float,
+    rng: np.random.Generator,
+) -> list[Efficiency]:
+    """Simulate the methods, of which the first is rejection-free, until the budget is spent."""
+    all_settings = [chain_settings(method, model.size) for method in methods]
+    # Dense weights can be large, so the methods share those that suit the widest partial set.
+    weights = fastest_weights(model, beta, all_settings[min(1, len(methods) - 1)])
+    meters = [EfficiencyMeter(weights, settings, device.lanes, rng) for settings in all_settings]
 
-    def spent() -> float:
-        return sum(chain.runner.seconds for chain in chains)
+    def cycles(k: int) -> float:
+        found = meters[k].efficiency
+        per_sample = count_cycles(device, found.counts, all_settings[k].set_size, model.size)
+        return found.samples_per_effective * per_sample
 
-    def totals() -> NDArray[np.float64]:
-        rows = [[*chain.runner.counts, chain.speculative_steps.sum()] for chain in chains]
-        return np.sum(rows, axis=0)
-
-    def measured(means: list[Any], before: NDArray[np.float64]) -> _Measurement:
-        *counts, speculative = (totals() - before) / (len(means) * samples)
-        worth = _samples_per_effective(np.array(means), samples)
-        mixed = _have_mixed(np.array(means)) and counts[1] * samples >= _FEWEST_JUMPS
-        return _Measurement(*worth, mixed, StepCounts(*counts), speculative)
-
-    # The shorter windows are the burn-in of the longer ones.
-    samples = 4 * model.size
-    while True:
-        before = totals()
-        spent_before = spent()
-        result = measured([chain.window(samples) for chain in chains], before)
-        window_seconds = spent() - spent_before
-        if result.mixed:
-            break
-        if spent() + 3 * window_seconds > budget or 2 * samples > _LONGEST_WINDOW:
-            return result, spent()
-        samples *= 2
-    # That window was chosen for its agreement, so the estimate comes from later ones.
-    means: list[Any] = []
-    before = totals()
-    while True:
-        means += [chain.window(samples) for chain in chains]
-        result = measured(means, before)
-        precise = result.relative_error < _WANTED_ERROR and len(means) >= 3 * _CHAINS
-        if precise or len(means) >= _MOST_WINDOWS * _CHAINS or spent() + window_seconds > budget:
-            by_chain = np.reshape(means, (-1, _CHAINS, model.size)).mean(axis=0)
-            return replace(result, mixed=_chains_agree(by_chain)), spent()
-
-
-def _samples_per_effective(means: NDArray[np.float64], samples: int) -> tuple[float, float]:
-    """Return K sum Var(mean of s_i) / sum Var(s_i) and its relative error, from (window, spin)."""
-    overall = means.mean(axis=0)
-    windows = len(means)
-    squares = np.square(means - overall).sum(axis=1) * windows / (windows - 1)
-    spin_variance = (1 - np.square(overall)).sum()
-    if min(spin_variance, squares.mean()) <= 0:  # no spin has moved
-        return float(samples), math.inf
-    relative_error = squares.std(ddof=1) / math.sqrt(windows) / squares.mean()
-    return float(samples * squares.mean() / spin_variance), float(relative_error)
-
-
-def _have_mixed(means: NDArray[np.float64]) -> bool:
-    """Return whether windows (window, spin) are long enough to measure a variance with."""
-    spin_variance = (1 - np.square(means.mean(axis=0))).sum()
-    long_enough = _DRAWS_IN_A_WINDOW * means.var(axis=0, ddof=1).sum() <= spin_variance
-    return bool(long_enough) and _chains_agree(means, LARGEST_R_HAT**2 - 1)
-
-
-def _chains_agree(means: NDArray[np.float64], allowed: float = 0.3) -> bool:
-    """Return whether, for every spin, under this share of its variance lies between the chains.
-
-    One trapped spin among thousands would not show in a sum. A trapped one has a share of about 1,
-    and the default leaves room for the noise of a single window.
-    """
-    spin_variances = 1 - np.square(means.mean(axis=0))
-    return bool((means.var(axis=0, ddof=1) <= allowed * spin_variances + 1e-12).all())
+    with Work("Comparing", budget) as work:
+        while True:
+            left = budget - sum(meter.seconds for meter in meters)
+            waiting = [k for k, m in enumerate(meters) if not m.finished and m.next_seconds < left]
+            if not waiting:
+                return [meter.efficiency for meter in meters]
+            costs = np.array([cycles(k) for k in range(len(meters))])
+            mixed = [k for k in range(1, len(meters)) if meters[k].efficiency.mixed]
+            best = costs[mixed].min() if mixed else costs.max() + 1
+            shares = np.maximum(_SMALLEST_SHARE, np.square(best / np.maximum(best, costs)))
+            shares[0] = _RIVALS_SHARE
+            meter = meters[min(waiting, key=lambda k: meters[k].seconds / shares[k])]
+            work.advance(meter.next_seconds)
+            meter.advance()
 
 
 def _costs(
-    grid: list[list[_Measurement]],
-    whole: _Measurement,
+    grid: list[list[Efficiency]],
+    whole: Efficiency,
     sizes: list[int],
     blocks: list[int],
     device: Device,
@@ -283,8 +209,8 @@ def _with_conclusions(costs: "xr.Dataset") -> "xr.Dataset":
     set_size, block = candidates.cycles.idxmin()
     best = candidates.loc[set_size, block]
     rivals = costs.rival_cycles.to_series()
-    # On a tie the rival is named, since a set of all the variables is rejection-free.
-    best_method = "pns" if best.cycles < rivals.min() * (1 - 1e-9) else rivals.idxmin()
+    # A set of all the variables is rejection-free, which is the name to give on a tie.
+    best_method = "pns" if best.cycles < rivals.min() * (1 - 1e-9) else rivals[::-1].idxmin()
 
     metropolis = rivals["metropolis"]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -295,23 +221,26 @@ def _with_conclusions(costs: "xr.Dataset") -> "xr.Dataset":
         break_even_error = metropolis * relative / last.switches if last.switches else 0.0
     break_even = max(0.0, break_evens.max())
 
+    # A setting that has not mixed costs at least what was seen, which may already rule it out.
+    undecided = (~cells.mixed & (cells.cycles <= best.cycles)).any()
+    unreliable = undecided or not costs.rival_mixed.all()
     message = (
-        f"PNS is cheapest with sets of {set_size} and L0 = {block}: {best.cycles:.3g} cycles for "
-        f"an effective sample, against {metropolis:.3g} for Metropolis."
+        f"With sets of {set_size} and L0 = {block}, an effective sample takes {best.cycles:,.0f} "
+        f"+- {best.cycles_error:,.0f} cycles, against {metropolis:,.0f} +- {metropolis_error:,.0f} "
+        "for Metropolis."
     )
     if best_method != "pns":
-        message += f" No setting beats {best_method}, at {rivals.min():.3g}."
+        message += f" No setting beats the method {best_method}, at {rivals.min():,.0f}."
     if break_even == 0:
         message += " Metropolis is ahead even if switching is free."
     elif math.isfinite(break_even):
         message += f" Metropolis catches up when a switch takes {break_even:.3g} cycles."
-    # A setting that has not mixed costs at least what was seen, which may already rule it out.
-    undecided = (~cells.mixed & (cells.cycles <= best.cycles)).any()
-    unreliable = undecided or not costs.rival_mixed.all()
+    else:
+        message += " The model fits on the device, so no switch is charged."
     if unreliable:
-        message += (
-            " Some chains did not mix, so their costs may be far higher: raise seconds. If the "
-            "model traps single flips, sample it with exchange=True."
+        message = (
+            "Some chains did not mix, so their costs may be far higher than those given: raise "
+            "seconds. If the model traps single flips, sample it with exchange=True."
         )
     return costs.assign_attrs(
         best_set_size=int(set_size),

@@ -57,12 +57,12 @@ class Graph:
         size = len(scaled)
         if (1 + len(sets)) * size**2 > _MOST_ENTRIES:
             raise Error(f"{size} states in {len(sets) or 1} sets are too many to write out")
-        self._proposal = _proposal_matrix(edges, size)
+        self._whole = _proposal_matrix(edges, size)[None]
         matrices = [_proposal_matrix(some, size) for some in sets]
-        self._set_proposals = np.array(matrices).reshape(-1, size, size)
-        if connected_components(self._proposal > 0)[0] > 1:
+        self._sets = np.array(matrices).reshape(-1, size, size)
+        if connected_components(self._whole[0] > 0)[0] > 1:
             raise Error("the edges must connect all the states")
-        if len(sets) and (self._set_proposals.any(axis=0) != (self._proposal > 0)).any():
+        if len(sets) and (self._sets.any(axis=0) != (self._whole[0] > 0)).any():
             raise Error("the sets together must hold every edge of the graph, and no other")
 
 
@@ -85,10 +85,10 @@ def _proposal_matrix(edges: Edges, size: int) -> NDArray[np.float64]:
 def proposal_distributions(graph: Graph, alternating: bool) -> NDArray[np.float64]:
     """Return Q_i(x, y) with the shape (i, x, y): those of the sets, or the whole graph's one."""
     if not alternating:
-        return graph._proposal[None]
-    if not len(graph._set_proposals):
+        return graph._whole
+    if not len(graph._sets):
         raise Error("partial neighbor search on a Graph needs its sets: pass `sets` to Graph")
-    return graph._set_proposals
+    return graph._sets
 
 
 def largest_degree(proposals: NDArray[np.float64]) -> int:

@@ -148,6 +148,28 @@ _FIGURES = (
         extra=True,
     ),
     FigureOrTable(
+        "exchange",
+        "beyond.exchange",
+        ("exchange",),
+        "Replica exchange gets the chains out of traps",
+        "The cold 8x8 glass of the comparison, at beta = 3, against its exact marginals. Alone, as "
+        "in the paper, each chain stays in the valley that it first falls into. Replica exchange "
+        "is our addition. Its cycles include every temperature, the pilot, the warm-up and the "
+        f"exchanges; switching is free. {_BANDS}",
+        extra=True,
+    ),
+    FigureOrTable(
+        "advice",
+        "beyond.advice",
+        ("advice",),
+        "The advice for a device",
+        "What one call of spinmill.pns.advise finds for a 16x16 glass at beta = 0.5, on 32 lanes "
+        "where a switch takes 10 cycles. Short blocks pay for their switches, and long ones leave "
+        "the other variables waiting. Bars are two standard errors. A hollow point had not mixed "
+        "within its share of the budget, and may lie higher.",
+        extra=True,
+    ),
+    FigureOrTable(
         "bits",
         "qubo.bits",
         ("bits",),

@@ -236,19 +236,14 @@ def blocks(runs: Runs) -> Iterator[Claim]:
         note,
         "counted work",
     )
-    # The paper remarks on this for its own matrix, and draws no general lesson from it. So it is
-    # refuted only if matrices like that are rare.
-    costs = unit_error_costs(run.sel(chain=_BLOCKS), "cycles")
-    best = costs.idxmin("chain")
-    share = proportion(int((best == PNS).sum()), best.size)
+    gain = median_gain(run, PNS, [chain for chain in _BLOCKS if chain != PNS], "cycles")
     yield Claim(
         "Fig 7",
-        f"L0 = 100 can be the best of the five, {_PER_STEP}",
-        "slightly the best, on its matrix",
-        f"it is the best on a share {share:.2f} of the matrices; its median gain over the "
-        f"strongest other L0 is {median_gain(run, PNS, sorted({*_BLOCKS} - {PNS}), 'cycles')}",
-        judge(share, at_least=0.05),
-        f"it is the best on more than one matrix in twenty{_STEPS_FOR_TIME}",
+        f"L0 = 100 is slightly better than the others, {_PER_STEP}",
+        "slightly better",
+        f"gain {gain} over the strongest other L0",
+        judge(gain, at_least=1),
+        f"each other L0's cost over its own exceeds 1 {over_matrices(run)}{_STEPS_FOR_TIME}",
         "ensemble",
         note,
         "counted work",
