@@ -249,13 +249,13 @@ experiments:
     instance: pns_glass
     beta: 3
     lanes: [16, 64]
-    draws: [25, 100, 400]
+    draws: [50, 200, 800]
     thin: 4096
     repeats: 5
-    job_seconds: 30
+    job_seconds: 40
     job_megabytes: 350
     smoke: {draws: [10, 40], thin: 512, repeats: 2, job_seconds: 15}
-    full: {draws: [25, 100, 400, 1600, 6400], repeats: 10, jobs: 10, job_seconds: 90}
+    full: {draws: [50, 200, 800, 3200, 12800], repeats: 10, jobs: 10, job_seconds: 90}
 
   advice:
     function: beyond.advice

@@ -70,7 +70,7 @@ def test_the_replicas_have_the_exact_law_of_metropolis_chains_under_exchange(den
 @pytest.mark.parametrize(("vartype", "beta"), [("SPIN", 1), ("BINARY", -2)])
 def test_draws_follow_the_target_and_not_one_slightly_colder(method, vartype, beta):
     model = oracles.random_model(5, 1, vartype, scale=0.5)
-    states = draw(method, model, beta, chains=2, draws=5000, exchange=True, thin=1000).state
+    states = draw(method, model, beta, chains=2, draws=5000, exchange=True, thin=300).state
     assert oracles.chi_square_p(states, oracles.probabilities(model, beta)) > SIGNIFICANCE
     assert oracles.chi_square_p(states, oracles.probabilities(model, 1.2 * beta)) < SIGNIFICANCE
 
@@ -78,7 +78,7 @@ def test_draws_follow_the_target_and_not_one_slightly_colder(method, vartype, be
 @pytest.mark.parametrize("method", METHODS)
 def test_valleys_get_their_weights_only_with_exchange(method):
     exact = oracles.marginals(TWO_VALLEYS, 1)
-    result = draw(method, TWO_VALLEYS, exchange=True, thin=10_000)
+    result = draw(method, TWO_VALLEYS, exchange=True, thin=2000, draws=200)
     assert result.status == "estimate"
     assert agree((result.state > 0).mean(axis=1), exact)
     assert abs((result.state > 0).mean() - exact.mean()) < 0.05

@@ -2,6 +2,7 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from spinmill.papers.pns.figures.curves import ordered_styles, plain_ticks, style_of, with_band
 from spinmill.papers.runs import Runs
@@ -16,7 +17,7 @@ def exchange(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     variables = int(run["size"].max())
     table = with_band(run.error).assign(cycles=run.cycles.mean("repeat")).to_dataframe()
     table = table.reset_index()
-    figure, axes = panels(width=0.62, aspect=0.85)
+    figure, axes = panels(width=0.68, aspect=0.8)
     for (lanes, kind), rows in table.groupby(["lanes", "kind"]):
         method = "pns" if lanes < variables else "rejection-free"
         name = "PNS" if method == "pns" else "Rejection-free"
@@ -27,7 +28,9 @@ def exchange(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         axes.plot(rows.cycles, rows.error, **style)
     axes.set(xscale="log", yscale="log", xlabel="Device cycles")
     axes.set_ylabel("Root mean square error of the marginals")
-    plain_ticks(axes, [0.003, 0.01, 0.03, 0.1, 0.3])
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_minor_formatter(NullFormatter())
+    plain_ticks(axes, [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2])
     shared_legend(figure, 2)
     return figure, table.drop(columns="point")
 
@@ -48,7 +51,7 @@ def advice(runs: Runs) -> tuple[Figure, pd.DataFrame]:
             style["label"] = "Tiled rejection-free"
         axes.axhline(float(run.rival_cycles.sel(rival=rival)), **style)
     best = run.sel(set_size=int(run.best_set_size), block=int(run.best_block))
-    ring = {"markersize": 10, "markerfacecolor": "none", "label": "Best setting"}
+    ring = {"markersize": 10, "markerfacecolor": "none", "label": "Best setting of PNS"}
     axes.plot(best.block, best.cycles, "ko", **ring)
     axes.set(xscale="log", yscale="log", xlabel="$L_0$", ylabel="Cycles for an effective sample")
     axes.set_xticks(run.block, run.block.values)
