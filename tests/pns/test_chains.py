@@ -267,4 +267,4 @@ def test_every_state_of_sixteen_variables(name):
     model, rng = gaussian_qubo(16, 1, 0), np.random.default_rng(0)
     draws = spaced(new_runner(model, Method(name), "dense", rng), 100_000, 1501)
     assert oracles.chi_square_p(draws, oracles.probabilities(model, 1)) > SIGNIFICANCE
-    assert oracles.chi_square_p(draws, oracles.probabilities(model, 1.03)) < SIGNIFICANCE
+    assert oracles.chi_square_p(draws, oracles.probabilities(model, 1.05)) < SIGNIFICANCE

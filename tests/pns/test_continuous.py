@@ -23,9 +23,9 @@ def donut(points):
     return -0.5 * (excess(points) / 0.1) ** 2
 
 
-def ring_width(**options):
+def ring_width(draws=200, **options):
     """E(r**2 - 9)**2 of each chain: unlike the paper's four errors, it exposes asymmetric sets."""
-    draws = sample_density(donut, STARTS, draws=200, thin=50, seed=0, **options)
+    draws = sample_density(donut, STARTS, draws=draws, thin=50, seed=0, **options)
     return np.square(excess(draws.state.values)).mean(axis=1)
 
 
@@ -41,7 +41,7 @@ def test_the_width_exposes_offsets_that_are_not_paired(monkeypatch):
         sets.offsets[due] = chains.rng.normal(size=sets.offsets[due].shape)
 
     monkeypatch.setattr(_continuous._OffsetSets, "select_new", unpaired)
-    assert not agree(ring_width(block=1000), 0.01)
+    assert not agree(ring_width(draws=600, block=1000), 0.01)
 
 
 def test_the_width_exposes_offsets_that_are_renewed_at_every_step(monkeypatch):
@@ -53,7 +53,7 @@ def test_the_width_exposes_offsets_that_are_renewed_at_every_step(monkeypatch):
         return multiplicity, jumped
 
     monkeypatch.setattr(_continuous, "_stay_then_jump", restless)
-    assert not agree(ring_width(block=1000), 0.01)
+    assert not agree(ring_width(draws=600, block=1000), 0.01)
 
 
 def test_a_density_with_a_bounded_support():

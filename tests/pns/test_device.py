@@ -76,6 +76,6 @@ def test_weights_are_rounded_to_signed_integers():
 
 def test_the_chain_is_exact_for_the_rounded_model():
     model, device = oracles.random_model(3, seed=1, scale=0.5), Device(2, bits=3)
-    runs = [shares(run_chain(model, 30_000, device=device, seed=k), 8) for k in range(24)]
+    runs = [shares(run_chain(model, 80_000, device=device, seed=k), 8) for k in range(24)]
     assert agree(runs, oracles.probabilities(device.round(model), 1))
     assert not agree(runs, oracles.probabilities(model, 1))

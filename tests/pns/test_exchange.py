@@ -78,7 +78,7 @@ def test_draws_follow_the_target_and_not_one_slightly_colder(method, vartype, be
 @pytest.mark.parametrize("method", METHODS)
 def test_valleys_get_their_weights_only_with_exchange(method):
     exact = oracles.marginals(TWO_VALLEYS, 1)
-    result = draw(method, TWO_VALLEYS, exchange=True, thin=2000, draws=200)
+    result = draw(method, TWO_VALLEYS, exchange=True, thin=400, draws=300)
     assert result.status == "estimate"
     assert agree((result.state > 0).mean(axis=1), exact)
     assert abs((result.state > 0).mean() - exact.mean()) < 0.05
