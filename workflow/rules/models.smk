@@ -76,9 +76,7 @@ rule advice:
     threads: 1
     resources:
         mem_mb=lambda wildcards, attempt: megabytes(1300, attempt),
-        runtime=lambda wildcards, attempt: minutes(
-            own.advice_seconds(wildcards.model), attempt
-        ),
+        runtime=lambda wildcards, attempt: minutes(own.advice_seconds(wildcards.model), attempt),
     params:
         spec=lambda wildcards: own.advice_spec(wildcards.model),
     shell:
