@@ -163,6 +163,13 @@ def test_no_model_is_refused_for_being_cold_or_wide(seconds):
     assert 0.6 * 200 * 50 < result.low < result.high < 1.05 * 200 * 50
 
 
+def test_a_cold_dense_model_is_bounded_by_a_gaussian_integral():
+    model = sherrington_kirkpatrick(28, 0, field=0.5)
+    result = interval(model, -1.0)
+    assert result.details["high_proof"] == "a Gaussian integral"
+    assert result.low < spinmill.log_z(model, -1.0, "exact").log_z < result.high
+
+
 def test_the_seed_fixes_the_result_whatever_the_threads():
     model = hostile_model("gaussian", 10, 0)
     one, three, other = (

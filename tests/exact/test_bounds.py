@@ -1,5 +1,7 @@
 """Certain bounds on log Z, against enumeration, with tables forced small."""
 
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,10 +9,15 @@ from hypothesis import strategies as st
 from scipy import special
 
 from spinmill.exact import bounds
-from spinmill.exact.bounds import WeightedMiniBuckets, mean_field_bound, strongest_field_bound
+from spinmill.exact.bounds import (
+    WeightedMiniBuckets,
+    gaussian_integral_bound,
+    mean_field_bound,
+    strongest_field_bound,
+)
 from spinmill.exact.bounds_layout import lay_out_mini_buckets, mini_buckets
 from spinmill.exact.bounds_planning import mini_buckets_within
-from spinmill.model.generators import spin_glass
+from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import Model
 from tests import oracles
 from tests.adaptive.hostile import KINDS, hostile_model
@@ -97,6 +104,7 @@ def test_bounds_hold_on_hostile_models(kind, scale):
         assert holds(model, width, 8, rng)
         exact = oracles.log_z(model, 1.0)
         assert mean_field_bound(model, 30, rng) <= exact <= strongest_field_bound(model)
+        assert exact <= gaussian_integral_bound(model) < np.inf
 
 
 @given(st.integers(1, 8), st.integers(0, 999), st.integers(1, 4), st.floats(0, 1))
@@ -143,6 +151,14 @@ def test_mean_field_and_strongest_fields_are_exact_for_free_spins():
     exact = oracles.log_z(model, 1.0)
     assert mean_field_bound(model, 200, np.random.default_rng(0)) == pytest.approx(exact, abs=1e-6)
     assert strongest_field_bound(model) == pytest.approx(exact)
+
+
+def test_the_gaussian_integral_has_its_known_value_on_free_spins_and_beats_the_least_energy():
+    # With no terms the best c is 3/4, which gives this for each spin, against the true log 2.
+    each = math.log(math.pi * math.e * 2 / 3) / 2
+    assert gaussian_integral_bound(Model(np.zeros(5))) == pytest.approx(5 * each, rel=1e-3)
+    # At beta 1 the semicircle law gives 1.31 for each spin, and the least energy 1 + log 2.
+    assert 1.2 < gaussian_integral_bound(sherrington_kirkpatrick(150, 0)) / 150 < 1.35
 
 
 def test_tables_keep_to_their_limits():

@@ -25,6 +25,7 @@ from spinmill.costs import certified as costs
 from spinmill.costs.adaptive import LARGEST_DENSE_EIGENPROBLEM
 from spinmill.errors import Error, positive, whole_number
 from spinmill.exact.bounds import (
+    gaussian_integral_bound,
     mean_field_bound,
     rounding_margin,
     strongest_field_bound,
@@ -43,6 +44,7 @@ _TRIAL_SHARE = 0.04  # for each sampled proof, before the rest goes to the most 
 _MEAN_FIELD_SHARE = 0.01
 _FEWEST_MEAN_FIELD_ROUNDS = 30
 _MOST_MEAN_FIELD_ROUNDS = 300
+_DENSE_DEGREE = 10  # mean neighbours, below which a Gaussian integral is not worth its cubic cost
 _LARGEST_EXPONENT = 1e290  # of beta E, which leaves room for the margins below overflow
 
 
@@ -147,7 +149,12 @@ def prepare_evidence(
     }
     seconds = options.seconds - (rounds + costs.BOUND_PRODUCTS) * product_seconds
     if model.size <= LARGEST_DENSE_EIGENPROBLEM:
-        seconds -= costs.EIGENVALUE_SECONDS * model.size**3
+        eigenvalue_seconds = costs.EIGENVALUE_SECONDS * model.size**3
+        seconds -= eigenvalue_seconds
+        eigenvector_seconds = costs.EIGENVECTOR_FACTOR * eigenvalue_seconds
+        if 2 * len(model.pairs) > _DENSE_DEGREE * model.size and eigenvector_seconds < seconds / 2:
+            seconds -= eigenvector_seconds
+            certain["high"].append(Bound(gaussian_integral_bound(model), "a Gaussian integral"))
 
     sampled: list[SampledProof] = []
     details: Details = {}

@@ -27,6 +27,8 @@ LAYOUT_SECONDS = 3e-5
 BOUND_PRODUCTS = 150
 # Unit: seconds for each cube of the size, in the dense eigenvalue solver.
 EIGENVALUE_SECONDS = 1.5e-10
+# Unit: times that cost, with the eigenvectors too. Origin: LAPACK's counts of operations.
+EIGENVECTOR_FACTOR = 3
 
 # Unit: seconds that the interpreter adds to a batch of weights, and to one trace.
 BATCH_SECONDS = 5e-4

@@ -30,6 +30,7 @@ from spinmill.work import Work
 
 Floats = NDArray[np.float64]
 
+_EIGENVALUE_MARGIN = 1e-9  # relative; a dense solver's error is about size * 1e-16
 _ENTRIES_PER_CALL = 1 << 22  # some tens of milliseconds
 _LEAST_WEIGHT = 1e-4  # a mini-bucket's sum is then within 1e-4 log 2 of a maximum
 _LEAST_MARGINAL = 1e-30  # keeps the logarithm of an impossible state finite
@@ -83,6 +84,30 @@ def strongest_field_bound(model: Model) -> float:
     """
     fields = abs(model.linear) + np.bincount(model.pairs[:, 0], abs(model.couplings), model.size)
     return float(np.logaddexp(fields, -fields).sum()) + sum_margin(model)
+
+
+def gaussian_integral_bound(model: Model) -> float:
+    """Return an upper bound on log Z, by comparing the sum over states with a Gaussian integral.
+
+    This is a form of Wainwright and Jordan's log-determinant bound. It takes cubic time.
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(coupling_matrix(model).toarray())
+    scale = max(float(abs(eigenvalues).max()), 1.0)
+    # The solver is exact for couplings that differ from these by far less than this.
+    eigenvalues -= _EIGENVALUE_MARGIN * scale
+    fields = eigenvectors.T @ model.linear
+    # Any c that makes J + c I positive gives a bound, so the best on a grid is taken.
+    gaps = np.geomspace(1e-3, 1e2, 200) * max(scale, float(abs(fields).max()))
+    diagonals = gaps - eigenvalues[0]
+    curvatures = eigenvalues + diagonals[:, None]
+    half_sides = np.minimum(1, np.sqrt(3 / diagonals))
+    terms = [
+        model.size * diagonals * (1 / 2 + half_sides**2 / 6),
+        -model.size * np.log(2 * half_sides),
+        np.log(2 * math.pi / curvatures).sum(axis=1) / 2,
+        (fields / curvatures) @ fields / 2,
+    ]
+    return float((sum(terms) + _EIGENVALUE_MARGIN * sum(map(abs, terms))).min())
 
 
 class WeightedMiniBuckets:
