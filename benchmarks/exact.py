@@ -15,7 +15,7 @@ from dwave.samplers import TreeDecompositionSampler
 import spinmill
 from benchmarks.timing import Row, Setting, Timing, interleaved
 from spinmill.exact.ordering import find_order
-from spinmill.exact.planning import _recent_tree
+from spinmill.exact.planning import _remembered_search
 from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 
 BETA = 1.6
@@ -32,7 +32,7 @@ def _compared(name: str, model: spinmill.Model) -> Iterator[Row]:
     bqm, order = model.to_bqm(), find_order(model.size, model.pairs).variables.tolist()
 
     def ours() -> float:
-        _recent_tree.cache_clear()  # with the copy, this leaves no order to reuse
+        _remembered_search.cache_clear()  # with the copy, this leaves no order to reuse
         return spinmill.log_z(model.scaled(1), BETA, method="exact", threads=1).log_z
 
     def theirs() -> float:

@@ -1,6 +1,10 @@
 """Empty, huge, tiny and cold models, and the refusals."""
 
 import math
+import os
+import subprocess
+import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -92,7 +96,8 @@ def test_a_hub_with_many_leaves():
         (sherrington_kirkpatrick(60, 0), {}, "too wide.*60 variables.*population"),
         (spin_glass((200, 200), 0), {}, "too wide"),
         (sherrington_kirkpatrick(40, 0), {"seconds": 1}, r"2\^40 states.*option seconds \(now 1\)"),
-        (spin_glass((22, 22), 0), {"gigabytes": 0.01}, "width 2..*option gigabytes"),
+        (spin_glass((22, 22), 0), {"gigabytes": 1e-5}, "width 2..*option gigabytes"),
+        (spin_glass((22, 22), 0), {"gigabytes": 0.01, "seconds": 2}, "within 0.01 GB.*gigabytes"),
         (Model([1]), {"seconds": 0}, "seconds must be above 0"),
     ],
 )
@@ -102,9 +107,49 @@ def test_refusals_name_the_cause_and_the_remedy(model, options, words):
 
 
 def test_more_memory_than_the_computer_has_is_refused(monkeypatch):
-    monkeypatch.setattr(solve, "_installed_gigabytes", lambda: 0.001)
-    with pytest.raises(Error, match=r"this computer has 0\.001 GB"):
+    monkeypatch.setattr(solve, "installed_gigabytes", lambda: 1e-05)
+    with pytest.raises(Error, match=r"this computer has 1e-05 GB"):
         solve.log_z(spin_glass((18, 18), 0), 1, gigabytes=100)
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (spin_glass((9, 9), 0, periodic=True, field=0.3), "once for each state"),
+        (spin_glass((40, 18), 0, field=0.3), "temporary files"),
+    ],
+)
+def test_tables_of_eight_times_the_allowed_memory(model, words):
+    expected = solve.log_z(model, 1).log_z
+    gigabytes = solve.plan(model, "log_z").gigabytes / 8
+    solve.log_z(model.scaled(0), 1, gigabytes=gigabytes)  # compiling takes memory too
+    tracemalloc.start()
+    found = solve.log_z(model, 1, gigabytes=gigabytes)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found.log_z == pytest.approx(expected, rel=1e-13) and words in found.message
+    assert peak < gigabytes * 1e9 + 2e5
+
+
+def test_a_disk_without_room_is_not_used(monkeypatch):
+    monkeypatch.setattr(solve, "free_disk_gigabytes", lambda: 0.0)
+    with pytest.raises(Error, match="option gigabytes"):
+        solve.log_z(spin_glass((40, 18), 0), 1, gigabytes=0.0005)
+
+
+def test_small_answers_and_plans_need_no_compiler(tmp_path):
+    program = """
+import sys, spinmill
+from spinmill.exact.solve import is_cheap
+model = spinmill.generators.spin_glass((5, 5), 0, periodic=True)
+assert spinmill.log_z(model, 1).status == spinmill.optimize(model, keep=3).status == "exact"
+assert spinmill.sample(model, 1).mean_energy_error == 0
+assert not is_cheap(spinmill.generators.spin_glass((9, 9, 9), 0), "log_z")
+assert "numba" not in sys.modules
+"""
+    environment = os.environ | {"SPINMILL_CACHE": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_overflowing_beta_is_refused():

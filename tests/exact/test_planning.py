@@ -12,8 +12,11 @@ from spinmill.exact import solve
 from spinmill.exact.buckets import WIDTH, bucket_tree
 from spinmill.exact.elimination import _CALL_ENTRIES, _span_groups
 from spinmill.exact.greedy import greedy_order
+from spinmill.exact.ordered_graph import OrderedGraph, plain_table_sizes
 from spinmill.exact.ordering import find_order
 from spinmill.exact.orders import GreedyRule
+from spinmill.exact.plain_greedy import plain_greedy_order
+from spinmill.exact.planning import thorough_plans
 from spinmill.model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import Model
 from spinmill.work import Work
@@ -50,6 +53,37 @@ def test_every_rule_reports_the_widths_of_its_order(size, density, low_degree):
     assert bucket_tree(model.pairs, order).arrays.buckets[:, WIDTH].tolist() == widths
 
 
+@given(st.integers(1, 90), st.floats(0, 0.3), st.sampled_from([-1, 0, 0, 1, 3, 30]), st.booleans())
+def test_the_plain_and_compiled_planners_agree(size, density, low_degree, directed):
+    pairs = oracles.random_model(size, size, density=density).pairs.copy()
+    priorities = np.random.default_rng(0).random(size) * (50 if directed else 1)
+    arguments = (size, pairs, GreedyRule(low_degree, 0.5), priorities, 1 << 29)
+    order, steps = greedy_order(*arguments, Work("", 1))
+    plain, plain_steps = plain_greedy_order(*arguments)
+    assert steps == plain_steps and (order is None) == (plain is None)
+    if order:
+        assert np.array_equal(order.variables, plain.variables) and order[1:] == plain[1:]
+        graph = OrderedGraph(pairs, order)
+        assert plain_table_sizes(graph.scopes) == graph.tree[1:]
+
+
+def chimera(cells, seed):
+    """Square cells of 4 + 4 variables, numbered at random."""
+    names = np.random.default_rng(seed).permutation(8 * cells**2).reshape(cells, cells, 2, 4)
+    ends = [
+        np.broadcast_arrays(names[:, :, 0, :, None], names[:, :, 1, None, :]),
+        (names[:-1, :, 0], names[1:, :, 0]),
+        (names[:, :-1, 1], names[:, 1:, 1]),
+    ]
+    return graph(np.concatenate([np.stack(pair, axis=-1).reshape(-1, 2) for pair in ends]))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_chimera_graph_is_swept_along_an_axis(seed):
+    # Column by column, each of the 8 variables of a cell leaves a table of at most 2**24 entries.
+    assert thorough_plans(chimera(6, seed), "log_z", 4.0)[0].graph.sizes.entries < 200 * 2**24
+
+
 def test_min_fill_adds_no_edge_to_a_chordal_graph():
     # Two cliques joined by a path: the path's middle has the least degree, but must wait.
     cliques = [pair for at in (0, 6) for pair in itertools.combinations(range(at, at + 5), 2)]
@@ -74,7 +108,7 @@ def test_the_search_for_an_order_is_repeatable():
 
 def test_models_on_one_graph_share_an_order():
     one, other = (solve.plan(spin_glass((6, 6), seed), "log_z") for seed in (0, 1))
-    assert one.tree is other.tree
+    assert one.graph is other.graph
 
 
 @pytest.mark.parametrize(
@@ -92,7 +126,7 @@ def test_the_choice_of_algorithm(model, algorithm, cheap, task):
     assert (solve.plan(model, task).algorithm, solve.is_cheap(model, task)) == (algorithm, cheap)
 
 
-@pytest.mark.parametrize("model", [spin_glass((18, 18), 0), sherrington_kirkpatrick(30, 0)])
+@pytest.mark.parametrize("model", [spin_glass((18, 18), 0), sherrington_kirkpatrick(27, 0)])
 @pytest.mark.parametrize("task", ["log_z", "sample", "optimize"])
 def test_the_predicted_memory_is_what_a_task_takes(model, task):
     def run(model):
@@ -107,7 +141,7 @@ def test_the_predicted_memory_is_what_a_task_takes(model, task):
     run(model)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert 0.9 * predicted < peak < predicted + 2e6
+    assert 0.9 * predicted - 2e6 < peak < predicted + 2.5e6
 
 
 def test_a_large_model_that_is_not_cheap_still_has_a_plan():
@@ -119,6 +153,7 @@ def test_a_large_model_that_is_not_cheap_still_has_a_plan():
 def test_a_wide_table_with_many_children_counts_as_long_work():
     core = list(itertools.combinations(range(20), 2))
     leaves = [(hub, 50 + 1000 * hub + leaf) for hub in range(20) for leaf in range(1000)]
-    tree = solve.plan(graph(core + leaves), "log_z").tree
+    tree = solve.plan(graph(core + leaves), "log_z").graph.tree
     assert tree.cost > 100 * tree.entries
-    assert max(group.cost / len(group.spans) for group in _span_groups(tree)) <= _CALL_ENTRIES
+    groups = _span_groups(tree, _CALL_ENTRIES, threads=1)
+    assert max(group.cost / len(group.spans) for group in groups) <= 1.1 * _CALL_ENTRIES

@@ -160,8 +160,24 @@ def _express_in_bits(tree: BucketArrays, bucket: int, bit_of: NDArray[np.int64])
 
 @inlined
 def _fill_postorder(tree: BucketArrays) -> NDArray[np.int64]:
-    """Fill in the sequence. Returns the parity of each bucket's depth."""
+    """Fill in the sequence. Returns the parity of each bucket's depth.
+
+    The child with the largest subtree goes first, so that its siblings' messages do not wait in
+    memory while it is worked out.
+    """
     buckets, sequence, _, _ = tree
+    subtree_entries = np.empty(len(buckets), np.int64)
+    largest_child = np.full(len(buckets), -1)
+    for bucket in range(len(buckets)):
+        subtree_entries[bucket] = table_size(buckets[bucket, WIDTH])
+        most = 0
+        child = buckets[bucket, CHILD]
+        while child >= 0:
+            subtree_entries[bucket] += subtree_entries[child]
+            if subtree_entries[child] > most:
+                most = subtree_entries[child]
+                largest_child[bucket] = child
+            child = buckets[child, SIBLING]
     parity = np.zeros(len(buckets), np.int64)
     pending = np.empty(len(buckets), np.int64)
     count = 0
@@ -173,11 +189,15 @@ def _fill_postorder(tree: BucketArrays) -> NDArray[np.int64]:
         count -= 1
         bucket = pending[count]
         sequence[step] = bucket
+        if largest_child[bucket] >= 0:
+            pending[count] = largest_child[bucket]
+            count += 1
         child = buckets[bucket, CHILD]
         while child >= 0:
             parity[child] = 1 - parity[bucket]
-            pending[count] = child
-            count += 1
+            if child != largest_child[bucket]:
+                pending[count] = child
+                count += 1
             child = buckets[child, SIBLING]
     return parity
 

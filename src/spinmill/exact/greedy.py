@@ -1,6 +1,6 @@
 """One greedy elimination order, found by carrying out the elimination on the graph.
 
-The plain twin is `plain_widths` in tests/exact/test_planning.py.
+The plain twin is in `plain_greedy`.
 """
 
 from typing import NamedTuple
@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.exact.orders import MAX_WIDTH, EliminationOrder, GreedyRule
+from spinmill.exact.orders import MAX_WIDTH, OFF_THE_FRONT, EliminationOrder, GreedyRule
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.work import Work
 
 _BATCH = 1 << 13  # variables eliminated, or pairs entered, in one compiled call
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, for Fibonacci hashing
-_OFF_THE_FRONT = 2.0 * MAX_WIDTH  # added to a key, this puts a vertex behind all on the front
 # Columns of the vertex table. FILL counts the pairs of a vertex's neighbours that are not joined,
 # and ARRIVAL numbers the vertices, from 1, in the order in which the front came to them.
 _DEGREE, _FILL, _FIRST_LINK, _ARRIVAL, _ELIMINATED = range(5)
@@ -37,16 +36,15 @@ def greedy_order(
     size: int,
     pairs: NDArray[np.int32],
     rule: GreedyRule,
-    ties: NDArray[np.float64],
+    priorities: NDArray[np.float64],
     entry_limit: int,
     work: Work,
 ) -> tuple[EliminationOrder | None, int]:
     """Return the rule's order, or None if it reaches `entry_limit`, and the steps that it took.
 
-    `ties` holds a number in [0, 1) for each variable, and the lowest wins a tie.
+    `priorities` has a number for each variable.
     """
     edge_room = 1 << (2 * len(pairs) + MAX_WIDTH**2).bit_length()
-    steps = 0
     outcome = _OUT_OF_ROOM
     while outcome == _OUT_OF_ROOM:
         counters = np.zeros(7, np.int64)
@@ -63,10 +61,10 @@ def greedy_order(
         variables = np.empty(size, np.int32)
         outcome = _BATCH_DONE
         while outcome == _BATCH_DONE and counters[_DONE] < size:
-            outcome = _eliminate_batch(graph, queue, *rule, ties, entry_limit, variables)
+            outcome = _eliminate_batch(graph, queue, *rule, priorities, entry_limit, variables)
             work.advance(0)
-        steps += int(counters[_STEPS])
         edge_room *= 4
+    steps = int(counters[_STEPS])
     if outcome == _TOO_WIDE:
         return None, steps
     return EliminationOrder(variables, *counters[[_WIDTH, _ENTRIES, _SCOPE_TOTAL]].tolist()), steps
@@ -89,12 +87,12 @@ def _add_edge(graph: _EliminationGraph, one: int, other: int, count_fill: bool) 
     if count_fill:
         if vertices[one, _DEGREE] > vertices[other, _DEGREE]:
             one, other = other, one
+        counters[_STEPS] += vertices[one, _DEGREE]
         shared = 0
         link = vertices[one, _FIRST_LINK]
         while link:
             third = links[link, 0]
             link = links[link, 1]
-            counters[_STEPS] += 1
             if not vertices[third, _ELIMINATED] and edges[_slot(edges, third, other)[0]]:
                 vertices[third, _FILL] -= 1
                 shared += 1
@@ -124,7 +122,7 @@ def _update_key(
     queue: NDArray[np.float64],
     low_degree: int,
     noise: float,
-    ties: NDArray[np.float64],
+    priorities: NDArray[np.float64],
     vertex: int,
 ) -> None:
     """Give a vertex its place in the queue, a tournament tree whose root is the least key."""
@@ -137,11 +135,11 @@ def _update_key(
     elif low_degree < 0:
         key = float(vertex)
     elif low_degree == 0:
-        key = vertices[vertex, _FILL] * (1 + noise * ties[vertex]) + ties[vertex]
+        key = vertices[vertex, _FILL] * (1 + noise * priorities[vertex]) + priorities[vertex]
     elif arrival:
-        key = degree + arrival / (len(ties) + 1)
+        key = degree + arrival / (len(priorities) + 1)
     else:
-        key = degree + ties[vertex] + (_OFF_THE_FRONT if degree > low_degree else 0.0)
+        key = degree + priorities[vertex] + (OFF_THE_FRONT if degree > low_degree else 0.0)
     node = len(queue) // 2 + vertex
     while node and queue[node] != key:
         queue[node] = key
@@ -161,7 +159,7 @@ def _vertex_of_least_key(queue: NDArray[np.float64]) -> int:
 def _eliminate(
     graph: _EliminationGraph, vertex: int, scope: NDArray[np.int64], count_fill: bool
 ) -> None:
-    """Join a vertex's neighbours, listing them in `scope`, and take the vertex out."""
+    """Join a vertex's neighbours, which `scope` lists in rising order afterwards, and remove it."""
     vertices, links, edges, counters = graph
     width = 0
     link = vertices[vertex, _FIRST_LINK]
@@ -169,11 +167,16 @@ def _eliminate(
         neighbour = links[link, 0]
         link = links[link, 1]
         if not vertices[neighbour, _ELIMINATED]:
-            scope[width] = neighbour
-            for earlier in range(width):
-                if not edges[_slot(edges, scope[earlier], neighbour)[0]]:
-                    _add_edge(graph, scope[earlier], scope[width], count_fill)
+            at = width
+            while at and scope[at - 1] > neighbour:
+                scope[at] = scope[at - 1]
+                at -= 1
+            scope[at] = neighbour
             width += 1
+    for at in range(width):
+        for earlier in range(at):
+            if not edges[_slot(edges, scope[earlier], scope[at])[0]]:
+                _add_edge(graph, scope[earlier], scope[at], count_fill)
     vertices[vertex, _ELIMINATED] = 1
     for at in range(width):
         vertices[scope[at], _FILL] -= vertices[scope[at], _DEGREE] - width
@@ -190,7 +193,7 @@ def _eliminate_batch(
     queue: NDArray[np.float64],
     low_degree: int,
     noise: float,
-    ties: NDArray[np.float64],
+    priorities: NDArray[np.float64],
     entry_limit: int,
     variables: NDArray[np.int32],
 ) -> int:
@@ -198,9 +201,9 @@ def _eliminate_batch(
     vertices, links, _, counters = graph
     scope = np.empty(MAX_WIDTH, np.int64)
     if counters[_DONE] == 0:
-        for vertex in range(len(ties)):
-            _update_key(vertices, queue, low_degree, noise, ties, vertex)
-    for done in range(counters[_DONE], min(counters[_DONE] + _BATCH, len(ties))):
+        for vertex in range(len(priorities)):
+            _update_key(vertices, queue, low_degree, noise, priorities, vertex)
+    for done in range(counters[_DONE], min(counters[_DONE] + _BATCH, len(priorities))):
         vertex = _vertex_of_least_key(queue)
         width = vertices[vertex, _DEGREE]
         if width > MAX_WIDTH or counters[_ENTRIES] + (1 << width) >= entry_limit:
@@ -210,12 +213,12 @@ def _eliminate_batch(
         _eliminate(graph, vertex, scope, low_degree == 0)
         variables[done] = vertex
         counters[_DONE] = done + 1
-        _update_key(vertices, queue, low_degree, noise, ties, vertex)
+        _update_key(vertices, queue, low_degree, noise, priorities, vertex)
         in_region = width > low_degree or vertices[vertex, _ARRIVAL] > 0
         # Only the neighbours get new keys: a vertex further off whose fill fell waits longer.
         for at in range(width):
             if in_region and not vertices[scope[at], _ARRIVAL]:
                 counters[_ARRIVALS] += 1
                 vertices[scope[at], _ARRIVAL] = counters[_ARRIVALS]
-            _update_key(vertices, queue, low_degree, noise, ties, scope[at])
+            _update_key(vertices, queue, low_degree, noise, priorities, scope[at])
     return _BATCH_DONE

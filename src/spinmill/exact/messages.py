@@ -5,7 +5,7 @@ probabilities, which may underflow without harm.
 
 A *span* is (first step, end step, first entry, end entry): a range of the tree's sequence, and a
 range of entries within each of those buckets' tables. `rows` and `offsets` are working space, from
-`working_space`. The plain twins are the sums over all states in tests/oracles.py.
+`working_space`. The plain twin is `plain_elimination`.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +22,6 @@ from spinmill.exact.buckets import (
     MASK,
     MESSAGE,
     NEXT,
-    SCOPE,
     SIBLING,
     TERM,
     VARIABLE,
@@ -32,7 +31,6 @@ from spinmill.exact.buckets import (
 )
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.doubles import LANE_BITS, LANES, exp, log1p, permute
-from spinmill.simd.streams import uniform
 from spinmill.simd.vectors import (
     aligned_zeros,
     bitmask,
@@ -66,20 +64,22 @@ _ODDS = 4 * BLOCK
 class MessageTables(NamedTuple):
     """What a pass reads and writes.
 
-    For each entry of each bucket, `conditionals` keeps P(variable = 1 | scope), or `choices` keeps
-    the better value as one bit. If `choices` is not empty, the pass maximises instead of summing.
+    If `choices` is not empty, the pass maximises instead of summing, and keeps there the better
+    value for each entry of each bucket, as one bit. If `kept` is not empty, it gets a number
+    for each entry: P(bit = 1 | scope) when summing, and the advantage of 1 over 0 when
+    maximising.
     """
 
     single: NDArray[np.float64]  # of `LogWeights`
     pair: NDArray[np.float64]
     stacks: NDArray[np.float64]  # the messages
     maxima: NDArray[np.float64]  # of each bucket's message
-    conditionals: NDArray[np.float64]
+    kept: NDArray[np.float64]
     choices: NDArray[np.uint8]
 
 
 def working_space() -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """Return `rows` and `offsets` for one call of `send_messages` or `send_marginals`."""
+    """Return `rows` and `offsets` for one call of a kernel."""
     return aligned_zeros((5, BLOCK), np.float64), np.empty(BLOCK, np.int64)
 
 
@@ -158,14 +158,18 @@ def _add_child(
     mask = tree.buckets[child, MASK]
     child_maximum = tables.maxima[child]
     start = tree.buckets[child, MESSAGE] + _extract_bits(first, mask)
-    child_lanes = load(_CHILD_LANES, LANES * (mask & (LANES - 1)), LANES)
+    low_mask = mask & (LANES - 1)
+    child_lanes = load(_CHILD_LANES, LANES * low_mask, LANES)
     _fill_offsets(offsets, mask, LANE_BITS, count // LANES)
     half = 1 << (tree.buckets[child, WIDTH] - 1)
     for vector in range(count // LANES):
         source = start + offsets[np.uint64(vector)]
         for value in range(2):
             at = _OFF + value * BLOCK + vector * LANES
-            message = permute(load(tables.stacks, source + value * half, LANES), child_lanes)
+            message = load(tables.stacks, source + value * half, LANES)
+            # The usual case needs no permute, which is slow without AVX-512.
+            if low_mask != LANES - 1:
+                message = permute(message, child_lanes)
             store(rows, at, load(rows, at, LANES) + (message - child_maximum))
 
 
@@ -187,10 +191,12 @@ def _finish_block(
         if summing:
             odds = load(rows, _ODDS + at, LANES)
             result += log1p(odds)
-            if len(tables.conditionals):
-                store(tables.conditionals, kept + at, where(on > off, 1.0, odds) / (odds + 1.0))
+            if len(tables.kept):
+                store(tables.kept, kept + at, where(on > off, 1.0, odds) / (odds + 1.0))
         else:
             tables.choices[(kept + at) // LANES] = bitmask(on > off)
+            if len(tables.kept):
+                store(tables.kept, kept + at, on - off)
         store(tables.stacks, message + at, result)
         highest = maximum(highest, result)
     return highest
@@ -226,12 +232,63 @@ def send_messages(
 
 
 @kernel(allocates=False)
+def send_moments(
+    tree: BucketArrays,
+    means: MessageTables,
+    variances: MessageTables,
+    span: Span,
+    rows: Any,
+    variance_rows: Any,
+    offsets: Any,
+) -> None:
+    """Send, in place of messages, the mean and variance of a subtree's terms given its scope.
+
+    `means` holds those terms, and the kept conditional distributions. The terms of `variances`, and
+    the maxima of both, must start at 0. A root leaves its variance as its maximum.
+    """
+    for step in range(span[0], span[1]):
+        bucket = tree.sequence[step]
+        size = table_size(tree.buckets[bucket, WIDTH])
+        count = min(size, BLOCK)
+        message = tree.buckets[bucket, MESSAGE]
+        for first in range(span[2], min(span[3], size), BLOCK):
+            for tables, sums in ((means, rows), (variances, variance_rows)):
+                if first == span[2]:
+                    _sum_common_terms(tree, tables, bucket, sums)
+                _start_block(tree, tables, bucket, first, count, sums)
+                child = tree.buckets[bucket, CHILD]
+                while child >= 0:
+                    _add_child(tree, tables, child, first, count, sums, offsets)
+                    child = tree.buckets[child, SIBLING]
+            for at in range(0, count, LANES):
+                on = load(means.kept, tree.buckets[bucket, KEPT] + first + at, LANES)
+                off = 1.0 - on
+                mean_off = load(rows, _OFF + at, LANES)
+                mean_on = load(rows, _ON + at, LANES)
+                store(means.stacks, message + first + at, off * mean_off + on * mean_on)
+                # The law of total variance
+                within = off * load(variance_rows, _OFF + at, LANES)
+                within += on * load(variance_rows, _ON + at, LANES)
+                between = (off * (mean_on - mean_off)) * (on * (mean_on - mean_off))
+                store(variances.stacks, message + first + at, within + between)
+        if tree.buckets[bucket, WIDTH] == 0:
+            variances.maxima[bucket] = variances.stacks[message]
+
+
+@kernel(allocates=False)
 def send_marginals(
-    tree: BucketArrays, tables: MessageTables, span: Span, ones: Any, rows: Any, offsets: Any
+    tree: BucketArrays,
+    tables: MessageTables,
+    span: Span,
+    ones: Any,
+    both_on: Any,
+    rows: Any,
+    offsets: Any,
 ) -> None:
     """Go back over a span: in each message's place goes the distribution of its scope.
 
-    P(variable = 1) is added to `ones`. Spans must come in the reverse order of their buckets.
+    P(variable = 1) is added to `ones`, and P(both variables of a pair = 1) to `both_on`. Spans
+    must come in the reverse order of their buckets.
     """
     buckets = tree.buckets
     stacks = tables.stacks
@@ -242,19 +299,34 @@ def send_marginals(
         count = min(size, BLOCK)
         if size == 1:
             stacks[message] = 1.0
+        # Row 2 sums row 1 over the blocks, for the pairs that vary within a block.
+        for at in range(count):
+            rows[2, at] = 0.0
         for first in range(span[2], min(span[3], size), BLOCK):
             total_on = 0.0
             for at in range(count):
                 mass = stacks[np.uint64(message + first + at)]
-                on = mass * tables.conditionals[np.uint64(buckets[bucket, KEPT] + first + at)]
+                on = mass * tables.kept[np.uint64(buckets[bucket, KEPT] + first + at)]
                 rows[0, at] = mass - on
                 rows[1, at] = on
+                rows[2, at] += on
                 total_on += on
             ones[buckets[bucket, VARIABLE]] += total_on
+            term = buckets[bucket, TERM]
+            while term >= 0:
+                # `first` has no bit that varies within a block.
+                both_on[term] += total_on * (first >> tree.terms[term, BIT] & 1)
+                term = tree.terms[term, NEXT]
             child = buckets[bucket, CHILD]
             while child >= 0:
                 _add_to_child(tree, stacks, child, first, count, rows, offsets)
                 child = buckets[child, SIBLING]
+        term = buckets[bucket, TERM]
+        while term >= 0:
+            bit = tree.terms[term, BIT]
+            for at in range(count if bit < BLOCK_BITS else 0):
+                both_on[term] += rows[2, at] * (at >> bit & 1)
+            term = tree.terms[term, NEXT]
 
 
 @inlined
@@ -273,32 +345,3 @@ def _add_to_child(
     for at in range(count):
         stacks[np.uint64(start + offsets[at])] += rows[0, at]
         stacks[np.uint64(start + half + offsets[at])] += rows[1, at]
-
-
-@kernel
-def trace_back(
-    tree: BucketArrays, tables: MessageTables, rng_state: NDArray[np.uint64], bits: NDArray[np.int8]
-) -> None:
-    """Fill `bits`, of shape (states, variables), from the last variable eliminated to the first.
-
-    Each value is the better choice if the tables keep choices, and otherwise is drawn.
-    """
-    buckets = tree.buckets
-    states = len(bits)
-    values = np.empty((len(buckets), states), np.int8)
-    entries = np.empty(states, np.int64)
-    # All states go through a table together, so that their cache misses overlap.
-    for bucket in range(len(buckets) - 1, -1, -1):
-        for state in range(states):
-            entries[state] = buckets[bucket, KEPT]
-        for bit in range(buckets[bucket, WIDTH]):
-            later = tree.scopes[buckets[bucket, SCOPE] + bit]
-            for state in range(states):
-                entries[state] += np.int64(values[later, state]) << bit
-        for state in range(states):
-            entry = entries[state]
-            if len(tables.choices):
-                values[bucket, state] = tables.choices[entry // LANES] >> (entry % LANES) & 1
-            else:
-                values[bucket, state] = uniform(rng_state) < tables.conditionals[entry]
-            bits[state, buckets[bucket, VARIABLE]] = values[bucket, state]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from spinmill.options import MethodOptions, Positive, keywords_of
+from spinmill.options import Count, MethodOptions, OnlyFor, Positive, keywords_of
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -25,7 +25,10 @@ class Exact(MethodOptions):
     seconds
         Refuse work that is predicted to take more CPU time than this. By default 600.
     gigabytes
-        Refuse work that is predicted to take more memory than this.
+        Use no more memory than this. Tables that need more are made smaller by conditioning on
+        some variables, or kept in temporary files, which takes longer.
+    keep
+        How many of the lowest distinct states `optimize` returns.
 
     Examples
     --------
@@ -42,11 +45,14 @@ class Exact(MethodOptions):
 
     seconds: Positive | None = None
     gigabytes: Positive = 4.0
+    keep: Annotated[Count, OnlyFor("optimize")] = 1
 
     def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
         from spinmill.exact import solve
 
-        return solve.log_z(model, beta, rng, threads=threads, **keywords_of(self, "log_z"))
+        return solve.log_z(
+            model, beta, rng, threads=threads, small_in_numpy=True, **keywords_of(self, "log_z")
+        )
 
     def sample(
         self, model: Model, beta: float, draws: int, chains: int, rng: Generator, threads: int
@@ -55,10 +61,19 @@ class Exact(MethodOptions):
 
         options = keywords_of(self, "sample")
         return solve.sample(
-            model, beta, rng, draws=draws, chains=chains, threads=threads, **options
+            model,
+            beta,
+            rng,
+            draws=draws,
+            chains=chains,
+            threads=threads,
+            small_in_numpy=True,
+            **options,
         )
 
     def optimize(self, model: Model, rng: Generator, threads: int) -> Optimum:
         from spinmill.exact import solve
 
-        return solve.optimize(model, rng, threads=threads, **keywords_of(self, "optimize"))
+        return solve.optimize(
+            model, rng, threads=threads, small_in_numpy=True, **keywords_of(self, "optimize")
+        )
