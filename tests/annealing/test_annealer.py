@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from spinmill.annealing import annealer as annealer_module
 from spinmill.annealing.annealer import Annealer
 from spinmill.errors import Error
-from spinmill.mcmc import replicas as replicas_module
 from spinmill.mcmc.layout import LayoutBuilder
 from spinmill.model.generators import lattice_pairs, spin_glass
 from spinmill.model.model import Model
+from spinmill.simd.byte_lookup import HAS_BYTE_LOOKUP
 from tests import oracles
+from tests.kernels.margins import SIGMAS, SIGNIFICANCE
 
 
 def run(model, betas, replicas, seed=0, **options):
@@ -23,13 +24,42 @@ def ring(size):
     return Model(np.zeros(size), lattice_pairs([size], periodic=True), np.full(size, -1.0))
 
 
-def test_a_seed_fixes_the_result_however_the_work_is_split(monkeypatch):
-    model, betas = spin_glass((5, 5), 0), np.linspace(0, 1, 30)
-    whole = run(model, betas, 300)
-    assert (whole != run(model, betas, 300, seed=1)).any()
+@pytest.mark.parametrize("replicas", [3, 1100])
+@pytest.mark.parametrize("model", [spin_glass((5, 5), 0), ring(9), oracles.random_model(12, 0)])
+def test_a_seed_fixes_the_result_whatever_the_threads(monkeypatch, model, replicas):
     monkeypatch.setattr(annealer_module, "_BATCH_COST", 1)
-    monkeypatch.setattr(replicas_module, "_CALL_COST", 5000)
-    assert (whole == run(model, betas, 300, threads=3)).all()
+    betas = np.linspace(0, 1, 30)
+    first = run(model, betas, replicas)
+    assert (first != run(model, betas, replicas, seed=1)).any()
+    assert (first == run(model, betas, replicas, threads=3)).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "replicas", "options", "kernel"),
+    [
+        (ring(50), 2048, {}, "bits"),
+        (ring(50), 1, {}, "fields"),
+        (ring(50), 2048, {"order": "random"}, "fields"),
+        (spin_glass((5, 5, 5), 0), 2048, {}, "patterns" if HAS_BYTE_LOOKUP else "sparse"),
+        (oracles.random_model(60, 0, density=0.3), 2048, {}, "sparse"),
+        (
+            oracles.random_model(60, 0, scale=0.1),
+            2048,
+            {},
+            "digits" if HAS_BYTE_LOOKUP else "dense",
+        ),
+        (oracles.random_model(60, 0, scale=10), 2048, {}, "dense"),
+    ],
+)
+def test_the_choice_of_kernel(model, replicas, options, kernel):
+    clamp = np.zeros(model.size, np.int8)
+    assert Annealer(model, **options).prepare(np.ones(100), replicas, clamp).kernel == kernel
+
+
+def test_free_flips_carry_domain_walls_together():
+    spins = run(ring(1000), np.full(100, 5.0), 256)
+    lazy = Annealer(ring(1000), "heat-bath").run(np.full(100, 5.0), 256, np.random.default_rng(0))
+    assert (ring(1000).energy(spins) + 1000).mean() < 0.5 * (ring(1000).energy(lazy) + 1000).mean()
 
 
 @given(st.integers(0, 14), st.integers(0, 99), st.sampled_from([0.0, 0.3, 1.0]), st.booleans())
@@ -54,19 +84,19 @@ def test_a_loose_spin_does_not_alternate(field, beta):
         spins.append(annealer.run([beta], 1, rng, start=spins[-1]))
     chain = np.ravel(spins)
     for fair_signs in chain, chain[1:] * chain[:-1]:
-        assert abs(fair_signs.mean()) < oracles.SIGMAS / 1000**0.5
+        assert abs(fair_signs.mean()) < SIGMAS / 1000**0.5
 
 
 def test_metropolis_reaches_every_state_of_a_ring():
     spins = run(ring(4), np.full(50, 0.5), 20_000)
-    assert oracles.chi_square_p(spins, oracles.probabilities(ring(4), 0.5)) > oracles.SIGNIFICANCE
+    assert oracles.chi_square_p(spins, oracles.probabilities(ring(4), 0.5)) > SIGNIFICANCE
 
 
 def test_nothing_to_do():
     assert run(Model([]), [1.0], 3).shape == (3, 0)
     assert (run(ring(3), [1.0], 2, clamp=[1, -1, 1]) == [1, -1, 1]).all()
     assert (run(ring(3), [], 2, start=[1, -1, -1]) == [1, -1, -1]).all()
-    assert oracles.chi_square_p(run(ring(6), [], 5000), np.full(64, 1 / 64)) > oracles.SIGNIFICANCE
+    assert oracles.chi_square_p(run(ring(6), [], 5000), np.full(64, 1 / 64)) > SIGNIFICANCE
 
 
 @pytest.mark.parametrize(
@@ -80,7 +110,7 @@ def test_nothing_to_do():
         ([1, 1e4, 0], 1, "precise"),
     ],
 )
-def test_the_integer_path_takes_only_what_it_holds_exactly(linear, coupling, path):
+def test_the_integer_kernel_takes_only_what_it_holds_exactly(linear, coupling, path):
     builder = LayoutBuilder(Model(linear, [(0, 1)], [coupling]))
     assert builder.arrange(np.zeros(3, np.int8), 1.0).kind == path
 

@@ -2,19 +2,16 @@
 
 import numpy as np
 import pytest
-from scipy import sparse, special
+from scipy import sparse
 
-from spinmill.annealing.annealer import RULES, Annealer
 from spinmill.annealing.resampling import Dynamics
 from spinmill.mcmc.clusters import Clusters
-from spinmill.mcmc.layout import LayoutBuilder
 from spinmill.model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import Model
 from spinmill.work import Work
 from tests import oracles
 
 REPLICAS = 40_000
-SCHEDULE = np.array([0.2, 1.0, 0.6])
 
 
 def rounded(model, step):
@@ -37,81 +34,6 @@ CASES = {
     "penalty": ("precise", with_penalty(oracles.random_model(7, 4, "BINARY", 0.5), 1e10)),
 }
 each_case = pytest.mark.parametrize("case", CASES)
-each_rule = pytest.mark.parametrize("rule", RULES)
-
-
-def path_of(model, beta=1.0):
-    return LayoutBuilder(model).arrange(np.zeros(model.size, np.int8), beta).kind
-
-
-def after_sweeps(model, betas, rule, chances, free):
-    """The plain twin: push a distribution over all states through each update in turn."""
-    energies = model.energy(oracles.all_states(model))
-    for beta in betas:
-        for variable in free:
-            flipped = np.arange(len(energies)) ^ (1 << (model.size - 1 - variable))
-            cost = beta * (energies[flipped] - energies)
-            rate = special.expit(-cost)
-            if rule == "metropolis":
-                rate = np.where(np.abs(cost) < 0.0027, rate, np.exp(np.minimum(-cost, 0)))
-            chances = chances * (1 - rate) + (chances * rate)[flipped]
-    return chances
-
-
-@each_case
-@each_rule
-@pytest.mark.parametrize("scale", [1e-40, 1.0, -1.0, 1e10])
-def test_sweeps_follow_the_plain_chain_at_any_scale(case, rule, scale):
-    path, model = CASES[case]
-    assert path_of(model.scaled(scale), 1 / abs(scale)) == path
-    annealer = Annealer(model.scaled(scale), rule)
-    spins = annealer.run(SCHEDULE / scale, REPLICAS, np.random.default_rng(0))
-    uniform = np.full(2**model.size, 0.5**model.size)
-    expected = after_sweeps(model, SCHEDULE, rule, uniform, range(model.size))
-    assert oracles.chi_square_p(spins, expected) > oracles.SIGNIFICANCE
-
-
-@each_case
-@each_rule
-def test_clamps_and_starts_follow_the_plain_chain(case, rule):
-    model = CASES[case][1]
-    clamp, start = np.zeros(model.size, np.int8), np.resize([1, -1, -1], model.size)
-    clamp[[2, 5]] = 1, -1
-    rng = np.random.default_rng(1)
-    spins = Annealer(model, rule).run(SCHEDULE, REPLICAS, rng, clamp=clamp, start=start)
-    certain = np.eye(2**model.size)[oracles.state_numbers(np.where(clamp, clamp, start))]
-    expected = after_sweeps(model, SCHEDULE, rule, certain, np.flatnonzero(clamp == 0))
-    assert oracles.chi_square_p(spins, expected) > oracles.SIGNIFICANCE
-
-
-@each_case
-@each_rule
-def test_long_runs_reach_the_boltzmann_distribution(case, rule):
-    model = CASES[case][1]
-    spins = Annealer(model, rule).run(np.full(80, 0.7), 2 * REPLICAS, np.random.default_rng(2))
-    assert oracles.chi_square_p(spins, oracles.probabilities(model, 0.7)) > oracles.SIGNIFICANCE
-    assert oracles.chi_square_p(spins, oracles.probabilities(model, 0.77)) < oracles.SIGNIFICANCE
-
-
-@pytest.mark.parametrize("linear", [[1.0] * 64, [1.0] * 63 + [np.pi]])
-def test_flips_rarer_than_sixteen_bits_keep_their_rate(linear):
-    rate, rng = 0.4 * 2.0**-16, np.random.default_rng(3)
-    annealer, start = Annealer(Model(linear)), np.full(64, -1)
-    flips = sum(
-        (annealer.run([-np.log(rate) / 2], 2**15, rng, start=start)[:, :63] > 0).sum()
-        for _ in range(8)
-    )
-    expected = rate * 63 * 2**18
-    assert abs(flips - expected) < oracles.SIGMAS * expected**0.5
-
-
-@each_case
-def test_replicas_are_independent(case):
-    model = CASES[case][1]
-    spins = Annealer(model).run(np.full(20, 0.3), 64 * 2000, np.random.default_rng(4))
-    correlations = np.corrcoef(spins[:, -1].reshape(2000, 64).T)[np.triu_indices(64, 1)]
-    # Each is normal with variance 1/2000, and one of 2016 passes 5.5 sigma once in 10,000 seeds.
-    assert np.abs(correlations).max() < 5.5 / 2000**0.5
 
 
 LARGE = {

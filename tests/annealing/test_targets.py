@@ -14,10 +14,12 @@ TARGETS = {
 
 
 @pytest.mark.parametrize("target", TARGETS)
-def test_every_path_is_right_on_other_processors(target):
+def test_every_kernel_is_right_on_other_processors(target):
     if target == "avx2" and not {"avx2", "fma"} <= target_features():
         pytest.skip("this processor cannot run AVX2")
-    tests = Path(__file__).with_name("test_paths.py")
-    command = [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", str(tests)]
+    if target == "avx2" and "avx512f" not in target_features():
+        pytest.skip("the other tests already run with AVX2")
+    tests = Path(__file__).parents[1] / "kernels" / "test_sweeps.py"
+    command = [sys.executable, "-m", "pytest", "-qx", "-n0", "-p", "no:cacheprovider", str(tests)]
     done = subprocess.run(command, env=os.environ | TARGETS[target], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -21,6 +21,7 @@ from spinmill.exact.planning import SMALLEST_ENUMERATION
 from spinmill.model.generators import spin_glass
 from spinmill.model.model import Model, from_spins
 from tests import oracles
+from tests.kernels.margins import SIGMAS, SIGNIFICANCE
 
 VARTYPES = ("SPIN", "BINARY")
 small_models = st.builds(
@@ -134,9 +135,9 @@ class TestEachAlgorithm:
         draws = algorithm(model, 0.8).draw(100_000, np.random.default_rng(0))
         right, wrong = (special.softmax(-beta * energies) for beta in (0.8, 0.9))
         # The first draws alone must be a fair sample too: enumeration makes them in sorted order.
-        assert oracles.chi_square_p(draws[:10_000], right) > oracles.SIGNIFICANCE
-        assert oracles.chi_square_p(draws, right) > oracles.SIGNIFICANCE
-        assert oracles.chi_square_p(draws, wrong) < oracles.SIGNIFICANCE
+        assert oracles.chi_square_p(draws[:10_000], right) > SIGNIFICANCE
+        assert oracles.chi_square_p(draws, right) > SIGNIFICANCE
+        assert oracles.chi_square_p(draws, wrong) < SIGNIFICANCE
 
 
 def test_cold_enumeration_counts_every_ground_state():
@@ -160,8 +161,7 @@ def test_the_algorithms_agree_where_the_work_is_cut_into_parts():
     errors = np.sqrt(chances * (1 - chances) / 20_000)
     for solved in (one, other):
         shares = solved.draw(20_000, np.random.default_rng(0)).mean(axis=0)
-        # One more standard error covers the 54 comparisons.
-        assert (abs(shares - chances) < (oracles.SIGMAS + 1) * errors).all()
+        assert (abs(shares - chances) < SIGMAS * errors).all()
     best = [algorithm(model, 1, "lowest").heaviest(9) for algorithm in (eliminated, enumerated)]
     assert np.array_equal(*best)
 
@@ -191,4 +191,4 @@ def test_sample_gives_chains_in_the_models_own_values(vartype):
     assert not np.array_equal(first.state, other.state)
     assert first.marginals[0] == pytest.approx(oracles.marginals(model, 0.5))
     p_value = oracles.chi_square_p(first.state, oracles.probabilities(model, 0.5))
-    assert p_value > oracles.SIGNIFICANCE
+    assert p_value > SIGNIFICANCE

@@ -1,11 +1,11 @@
 import numpy as np
 from scipy import special, stats
 
-from spinmill.simd import doubles, streams
+from spinmill.simd import doubles, sfc, streams
 from spinmill.simd import vectors as v
 from spinmill.simd.compiling import kernel
 from spinmill.simd.elementary import exp2, log
-from tests.oracles import SIGNIFICANCE
+from tests.kernels.margins import SIGNIFICANCE
 
 LANES = 16
 load_lanes, store_lanes = streams.lane_access(LANES)
@@ -107,3 +107,21 @@ def test_float64_uniforms_and_their_functions_are_accurate():
     assert uniforms[3::8].tolist() == [((next(plain) >> 12) + 0.5) / 2**52 for _ in range(1000)]
     np.testing.assert_allclose(logits, special.logit(uniforms), atol=1e-14)
     np.testing.assert_allclose(exponentials, np.exp(uniforms * 1200 - 600), rtol=1e-13)
+
+
+def test_sfc_lanes_follow_numpy():
+    @kernel
+    def draw(state, words):
+        stream = sfc.load_sfc(state)
+        for at in range(0, len(words), sfc.SFC_LANES):
+            bits, stream = sfc.next_sfc(stream)
+            v.store(words, at, bits)
+        sfc.store_sfc(state, stream)
+
+    state = sfc.sfc_state(np.random.default_rng(0))
+    twin = np.random.SFC64()
+    twin.state = twin.state | {"state": {"state": state[:, 2].copy()}}
+    words = np.empty(400, np.uint64)
+    for _ in range(2):
+        draw(state, words)
+        assert words[2::4].tolist() == twin.random_raw(100).tolist()

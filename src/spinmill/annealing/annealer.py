@@ -1,35 +1,72 @@
-"""Simulated annealing of many independent replicas, held in vector lanes."""
+"""Simulated annealing of many independent replicas."""
 
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from spinmill.annealing.flip_rules import RULES, sweeps_under
+from spinmill.annealing.sweepers import (
+    BitSweeper,
+    ByteSweeper,
+    FieldSweeper,
+    PatternSweeper,
+    PreparedAnneal,
+)
+from spinmill.costs import annealer as costs
 from spinmill.errors import Error, one_of, whole_number
-from spinmill.mcmc.layout import LayoutBuilder
-from spinmill.mcmc.replicas import Replicas, block_streams
-from spinmill.model.model import Model
+from spinmill.model.model import Model, field_bounds
+from spinmill.seeds import random_stream
 from spinmill.simd.blocks import LANES
 from spinmill.work import Work
 
-# Each rule's heat-bath limit. Plain Metropolis in a fixed order makes every free flip, so that a
-# loose spin alternates for ever and a ring never reaches some of its states.
-RULES = {"metropolis": 2.0**-8, "heat-bath": math.inf}
+ORDERS = ("sequential", "random")
 _BATCH_COST = 5e6  # nanoseconds: enough to hide Python's share, few enough to share out evenly
 _BATCH_BYTES = 1 << 19
 
 
 class Annealer:
-    """A model prepared for annealing, by sweeps over its spins in their order.
+    """A model prepared for annealing.
 
-    `rule` is "metropolis" or "heat-bath". Metropolis takes a flip that changes beta E by less
-    than 0.003 at the heat-bath rate, about one half.
+    Parameters
+    ----------
+    rule
+        One of `flip_rules.RULES`: "metropolis", "heat-bath" or "plain-metropolis".
+    order
+        "sequential" sweeps the free spins in the model's order. "random" makes as many updates,
+        each of a spin picked at random, and is many times slower.
     """
 
-    def __init__(self, model: Model, rule: str = "metropolis") -> None:
+    def __init__(self, model: Model, rule: str = "metropolis", order: str = "sequential") -> None:
         self.model = model
         self.rule = one_of("rule", rule, RULES)
-        self._layout_builder = LayoutBuilder(model)
+        self.order = one_of("order", order, ORDERS)
+        spin_model = model.to_spin()
+        heat_bath = rule == "heat-bath"
+        self._largest_field = float(field_bounds(spin_model).max(initial=0))
+        self._fields = FieldSweeper(spin_model, heat_bath, order == "random")
+        self._bytes = ByteSweeper(spin_model, heat_bath, self._fields)
+        self._patterns = PatternSweeper(spin_model, heat_bath)
+        self._bits = BitSweeper(spin_model, heat_bath)
+
+    def prepare(
+        self, betas: NDArray[np.float64], replicas: int, clamp: NDArray[np.int8]
+    ) -> PreparedAnneal:
+        """Return the anneal by whichever kernel is predicted to be quickest."""
+        task = (clamp, sweeps_under(self.rule, betas, self._largest_field), replicas)
+        if self.order == "random":
+            return self._fields.prepare(*task)
+        sweepers = (self._fields, self._patterns, self._bits)
+        sweep_costs = [sweeper.cost(*task) for sweeper in sweepers]
+        # The cost in bytes is known only once they are laid out, so a sure loss is skipped.
+        blocks = math.ceil(replicas / LANES)
+        if blocks * np.count_nonzero(clamp == 0) * min(costs.BYTE_UPDATE.values()) < min(
+            sweep_costs
+        ):
+            in_bytes = self._bytes.prepare(*task)
+            if blocks * in_bytes.sweep_cost < min(sweep_costs):
+                return in_bytes
+        return sweepers[int(np.argmin(sweep_costs))].prepare(*task)
 
     def run(
         self,
@@ -41,7 +78,7 @@ class Annealer:
         start: ArrayLike | None = None,
         threads: int | None = 1,
     ) -> NDArray[np.int8]:
-        """Spins of -1 and +1, of shape (replicas, variables), after one sweep at each beta.
+        """Return spins of -1 and +1, of shape (replicas, variables), after a sweep at each beta.
 
         Parameters
         ----------
@@ -52,40 +89,40 @@ class Annealer:
         """
         replicas = whole_number("replicas", replicas)
         size = self.model.size
-        schedule, coldest = _checked_schedule(betas)
+        schedule = _checked_schedule(betas)
         fixed = _checked_clamp(clamp, size)
-        begin = None if start is None else _checked_start(start, replicas, size)
-        layout = self._layout_builder.arrange(fixed, coldest)
-        streams = block_streams(rng, replicas)
         states = np.empty((replicas, size), np.int8)
-        cost = layout.cost * LANES * len(schedule)
-        batch = max(1, int(min(_BATCH_COST / (cost + 1), _BATCH_BYTES / (LANES * size + 1))))
+        states[:] = fixed
+        if start is not None:
+            np.copyto(states, _checked_start(start, replicas, size), where=fixed == 0)
+        anneal = self.prepare(schedule, replicas, fixed)
+        cost = anneal.sweep_cost * len(schedule)
+        units = min(_BATCH_COST / (cost + 1), _BATCH_BYTES / (anneal.lanes * size + 1))
+        batch = anneal.lanes * max(1, int(units))
+        firsts = range(0, replicas, batch)
+        # Each batch has its own stream, so that the threads do not change the result.
+        seeds = rng.integers(2**63, size=len(firsts)).tolist()
 
-        def anneal(first: int) -> None:
-            rows = slice(first * LANES, (first + batch) * LANES)
-            some = Replicas(layout, streams[first : first + batch], RULES[self.rule])
-            if begin is not None:
-                some.write(begin[rows])
-            some.sweep(schedule, work)
-            states[rows] = fixed
-            some.read(np.arange(len(states[rows])), states[rows])
+        def anneal_batch(number: int) -> None:
+            some = states[firsts[number] : firsts[number] + batch]
+            stream = random_stream(seeds[number]) if number else rng
+            anneal.run(some, start is not None, stream, work)
 
-        with Work("annealing", cost * len(streams), threads) as work:
-            work.map(anneal, range(0, len(streams), batch))
+        with Work("annealing", cost * math.ceil(replicas / anneal.lanes), threads) as work:
+            work.map(anneal_batch, range(len(firsts)))
         return states
 
 
-def _checked_schedule(betas: ArrayLike) -> tuple[NDArray[np.float64], float]:
+def _checked_schedule(betas: ArrayLike) -> NDArray[np.float64]:
     try:
         schedule = np.asarray(betas, np.float64)
     except (TypeError, ValueError):
         raise Error("betas must be a list of numbers, one for each sweep") from None
     if schedule.ndim != 1:
         raise Error(f"betas must have one number for each sweep, not the shape {schedule.shape}")
-    coldest = float(max(schedule.max(initial=0), -schedule.min(initial=0)))
-    if not math.isfinite(coldest):
+    if not np.isfinite(schedule).all():
         raise Error("every beta must be finite")
-    return schedule, coldest
+    return schedule
 
 
 def _checked_clamp(clamp: ArrayLike | None, size: int) -> NDArray[np.int8]:

@@ -15,7 +15,7 @@ from spinmill.simd.vectors import aligned_zeros
 
 _LARGEST_BYTE = 127
 # While beta times the largest field stays below this, float32 keeps an exponent within 3e-4.
-_SINGLE_PRECISION_LIMIT = 2048.0
+SINGLE_PRECISION_LIMIT = 2048.0
 # The dense kernel is used once this share of all pairs is coupled.
 _DENSE_SHARE = 0.5
 _LARGEST_TABULATED = 256  # rows, whose tables then take 1 MB
@@ -115,7 +115,7 @@ class LayoutBuilder:
     def _kernel_kind(self, terms: int, size: int, coldest: float) -> KernelKind:
         if self._step:
             return "integer"
-        if coldest * self.largest_field > _SINGLE_PRECISION_LIMIT:
+        if coldest * self.largest_field > SINGLE_PRECISION_LIMIT:
             return "precise"
         return "dense" if terms > _DENSE_SHARE * size**2 else "sparse"
 

@@ -6,7 +6,7 @@ most `heat_bath_limit` and Metropolis elsewhere, which keeps detailed balance fo
 
 Throughout, `spins` is one block, an int8 array of shape (rows, 64) as in `simd.blocks`; `terms` is
 a `layout.RowTerms` as a plain tuple; and a *cost* is dE / (2 unit), the spin times its local field.
-The plain twin of every kernel is `after_sweeps` in tests/annealing/test_paths.py.
+The plain twin of every kernel is `after_sweeps` in tests/kernels/test_sweeps.py.
 """
 
 from functools import cache
@@ -28,7 +28,18 @@ from spinmill.simd.blocks import (
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.elementary import LOG2_E, power_of_two
 from spinmill.simd.streams import lane_access, next_lanes
-from spinmill.simd.vectors import bitmask, convert, fma, load, minimum, splat, store, view, where
+from spinmill.simd.vectors import (
+    bitmask,
+    convert,
+    fma,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    view,
+    where,
+)
 
 KernelKind = Literal["integer", "sparse", "dense", "precise"]
 
@@ -60,22 +71,39 @@ def _next_31_bits(stream: Any) -> Any:
 
 
 @inlined
-def _inverse_probability(log_odds: Any, heat_bath_limit: Any) -> Any:
-    """One over the probability of a flip, from log2 of its odds; below 1 if the flip is certain."""
+def inverse_probability(log_odds: Any, acceptance: Any) -> Any:
+    """One over the probability of a flip, from log2 of its odds; below 1 if the flip is certain.
+
+    That is the odds themselves, as Metropolis has it, with one exception. `acceptance` is four
+    float32 (limit, least, scale, addend), and where |log2 odds| is at most the limit, the result is
+    max(odds, least) * scale + addend.
+    """
+    limit, least, scale, addend = acceptance
     odds = power_of_two(log_odds)
     magnitude = view(view(log_odds, np.int32) & 0x7FFFFFFF, np.float32)
-    return where(magnitude <= heat_bath_limit, odds + 1.0, odds)
+    return where(magnitude <= limit, fma(maximum(least, odds), scale, addend), odds)
 
 
 @inlined
-def accept_flips(log_odds: Any, heat_bath_limit: Any, stream: Any) -> Any:
+def _heat_bath_within(limit: float) -> Any:
+    return np.float32(limit), np.float32(-np.inf), np.float32(1), np.float32(1)
+
+
+@inlined
+def accept_by(log_odds: Any, acceptance: Any, stream: Any) -> Any:
     """Return the mask of the lanes that flip, and the advanced stream.
 
     `log_odds` is a float32 vector of 64 lanes with log2 of the odds against each flip.
     """
     random, stream = _next_31_bits(stream)
-    inverse = _inverse_probability(log_odds, heat_bath_limit)
+    inverse = inverse_probability(log_odds, acceptance)
     return fma(random, inverse, inverse) <= _RANDOM_RANGE, stream
+
+
+@inlined
+def accept_flips(log_odds: Any, heat_bath_limit: Any, stream: Any) -> Any:
+    """`accept_by` for heat bath up to the limit, and Metropolis beyond it."""
+    return accept_by(log_odds, _heat_bath_within(heat_bath_limit), stream)
 
 
 @inlined(allocates=False)
@@ -93,7 +121,7 @@ def _integer_field(spins: Any, terms: Any, row: int) -> Any:
 
 @inlined(allocates=False)
 def _update_integer(
-    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, heat_bath_limit: Any, stream: Any
+    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, acceptance: Any, stream: Any
 ) -> Any:
     """Update a range of rows, summing fields in bytes.
 
@@ -104,7 +132,7 @@ def _update_integer(
     threshold, or the cost is beyond the table, 31 more bits are drawn.
     """
     table = load(_TABULATED_COSTS, 0, 64)
-    chances = 65536.0 / _inverse_probability(table * log_odds_per_cost, heat_bath_limit)
+    chances = 65536.0 / inverse_probability(table * log_odds_per_cost, acceptance)
     thresholds = convert(convert(minimum(chances, 65535.0), np.int32), np.uint16)
     change = splat(np.int16(0), LANES)
     for row in range(rows[0], rows[1]):
@@ -117,7 +145,7 @@ def _update_integer(
         if bitmask((leading == threshold) | (view(cost + 32, np.uint8) > 63)):
             trailing, stream = _next_31_bits(stream)
             log_odds = convert(cost, np.float32) * log_odds_per_cost
-            chances = 65536.0 / _inverse_probability(log_odds, heat_bath_limit)
+            chances = 65536.0 / inverse_probability(log_odds, acceptance)
             flips = trailing + 1.0 <= (chances - convert(leading, np.float32)) * _RANDOM_RANGE
             # The outcome leaves the branch as numbers: AVX2 would pass a mask lane by lane.
             leading = where(flips, 0, splat(np.uint16(0xFFFF), LANES))
@@ -172,14 +200,14 @@ def sparse_field(spins: Any, terms: Any, row: int) -> Any:
 
 @inlined(allocates=False)
 def _update_sparse(
-    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, heat_bath_limit: Any, stream: Any
+    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, acceptance: Any, stream: Any
 ) -> Any:
     """Update a range of rows, summing fields in float32."""
     change = splat(np.float32(0), LANES)
     for row in range(rows[0], rows[1]):
         spin = load(spins, row * LANES, LANES)
         cost = times_spin(sparse_field(spins, terms, row), spin)
-        accepted, stream = accept_flips(cost * log_odds_per_cost, heat_bath_limit, stream)
+        accepted, stream = accept_by(cost * log_odds_per_cost, acceptance, stream)
         store(spins, row * LANES, flip(spin, accepted))
         change = where(accepted, change + cost, change)
     return convert(in_replica_order(change), np.float64), stream
@@ -187,7 +215,7 @@ def _update_sparse(
 
 @inlined(allocates=False)
 def _update_precise(
-    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, heat_bath_limit: Any, stream: Any
+    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, acceptance: Any, stream: Any
 ) -> Any:
     """Update a range of rows in float64, for fields in which huge terms cancel."""
     change = splat(0.0, LANES)
@@ -196,7 +224,7 @@ def _update_precise(
         field = sparse_field(spins, terms, row)
         cost = where((widen(spin) << 31) < 0, 0.0 - field, field)
         log_odds = convert(cost * log_odds_per_cost, np.float32)
-        accepted, stream = accept_flips(log_odds, heat_bath_limit, stream)
+        accepted, stream = accept_by(log_odds, acceptance, stream)
         store(spins, row * LANES, flip(spin, accepted))
         change = where(accepted, change + cost, change)
     return in_replica_order(change), stream
@@ -237,7 +265,7 @@ def _dense_field(spins: Any, terms: Any, row: int, tabulated: bool) -> Any:
 
 @inlined(allocates=False)
 def _update_dense(
-    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, heat_bath_limit: Any, stream: Any
+    spins: Any, terms: Any, rows: Any, log_odds_per_cost: float, acceptance: Any, stream: Any
 ) -> Any:
     """Update a range of rows that share the same groups, so that their codes can be kept."""
     starts, _, weights, fields = terms
@@ -249,11 +277,19 @@ def _update_dense(
     for row in range(rows[0], rows[1]):
         spin = load(spins, row * LANES, LANES)
         cost = times_spin(_dense_field(spins, terms, row, tabulated), spin)
-        accepted, stream = accept_flips(cost * log_odds_per_cost, heat_bath_limit, stream)
+        accepted, stream = accept_by(cost * log_odds_per_cost, acceptance, stream)
         store(spins, row * LANES, flip(spin, accepted))
         _store_code(spins, row // GROUP, padded_size, tabulated)
         change = where(accepted, change + cost, change)
     return convert(in_replica_order(change), np.float64), stream
+
+
+UPDATES = {
+    "integer": _update_integer,
+    "sparse": _update_sparse,
+    "dense": _update_dense,
+    "precise": _update_precise,
+}
 
 
 @cache
@@ -268,12 +304,7 @@ def sweep_kernel(kind: KernelKind) -> Any:
     - energies, float64 with one for each replica, to which it adds their changes;
     - log weights, likewise, to which it adds the importance weight of each change of beta.
     """
-    update = {
-        "integer": _update_integer,
-        "sparse": _update_sparse,
-        "dense": _update_dense,
-        "precise": _update_precise,
-    }[kind]
+    update = UPDATES[kind]
     # An infinite factor would make nonsense of a flip that costs nothing.
     largest_factor = 1e300 if kind == "precise" else 1e30
 
@@ -283,7 +314,7 @@ def sweep_kernel(kind: KernelKind) -> Any:
     ) -> None:
         spins, streams, energies, log_weights = blocks
         size = len(terms[3])
-        limit = np.float32(heat_bath_limit)
+        acceptance = _heat_bath_within(heat_bath_limit)
         for block in range(len(spins)):
             stream = load_stream(streams[block])
             previous = beta
@@ -296,7 +327,7 @@ def sweep_kernel(kind: KernelKind) -> Any:
                 factor = min(max(factor, -largest_factor), largest_factor)
                 for first in range(0, size, _ROWS_PER_SUM):
                     rows = (first, min(first + _ROWS_PER_SUM, size))
-                    change, stream = update(spins[block], terms, rows, factor, limit, stream)
+                    change, stream = update(spins[block], terms, rows, factor, acceptance, stream)
                     store(energies, at, fma(change, 2 * unit, load(energies, at, LANES)))
             store_stream(streams[block], stream)
 
