@@ -8,7 +8,7 @@ from spinmill.model.formats.cells import is_number, to_number
 from spinmill.model.formats.files import LineError
 from spinmill.model.formats.grids import counts_up, read_grid
 from spinmill.model.formats.lists import declared_kind, header_counts, weight_column
-from spinmill.model.formats.matrices import banner
+from spinmill.model.formats.readers.matrix import banner
 from spinmill.model.formats.terms import check_count, triples
 from spinmill.model.formats.text import Row, Text, is_network_line, is_program_line
 

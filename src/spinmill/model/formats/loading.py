@@ -7,7 +7,6 @@ from typing import Annotated
 import numpy as np
 
 from spinmill.errors import Error, finite, one_of, whole_number
-from spinmill.model.formats.bqm import DIMOD_MAGIC, find_json, read_binary, read_json
 from spinmill.model.formats.detection import detect
 from spinmill.model.formats.files import decode, naming, read_bytes
 from spinmill.model.formats.lists import (
@@ -17,10 +16,11 @@ from spinmill.model.formats.lists import (
     read_qbsolv,
     read_rudy,
 )
-from spinmill.model.formats.matrices import NPY_MAGIC, read_matrix, read_mtx, read_npy
+from spinmill.model.formats.readers.bqm import DIMOD_MAGIC, find_json, read_binary, read_json
+from spinmill.model.formats.readers.matrix import NPY_MAGIC, read_matrix, read_mtx, read_npy
+from spinmill.model.formats.readers.uai import observe, read_uai
 from spinmill.model.formats.terms import KINDS, Choices
 from spinmill.model.formats.text import Text
-from spinmill.model.formats.uai import observe, read_uai
 from spinmill.model.model import Model
 from spinmill.options import Count, Limits
 
