@@ -20,7 +20,7 @@ MODULES = [
 # A part may import those on earlier lines, and not its neighbours on the same line.
 LAYERS = [
     ["errors", "source", "results", "costs", "lazy", "former_modules"],
-    ["files", "labels", "work", "seeds", "options"],
+    ["files", "stored", "labels", "work", "seeds", "options"],
     ["simd", "spreadsheets"],
     ["model"],
     ["stats", "generators"],

@@ -9,13 +9,11 @@ import xarray as xr
 from spinmill import __version__
 from spinmill.errors import Error
 from spinmill.files import replacing
-from spinmill.labels import label_coordinates, labels_of
 from spinmill.model.model import Model
+from spinmill.model.storage import dataset_from_model, model_from_dataset
 from spinmill.simd.processor import processor_name
 from spinmill.source import library_versions, source_commit
-
-FORMAT_VERSION = 1
-_REMAKE = "Move it away or delete it, then run the command that makes it again"
+from spinmill.stored import FORMAT_VERSION, dataset_from_image
 
 
 def stamped(dataset: xr.Dataset, content: str) -> xr.Dataset:
@@ -51,42 +49,14 @@ def read(path: str | os.PathLike[str], content: str) -> xr.Dataset:
         image = Path(path).read_bytes()
     except OSError as error:
         raise Error(f"cannot read {path}: {error.strerror}") from None
-    try:
-        dataset = xr.load_dataset(image, engine="netcdf4", decode_timedelta=False)
-    except (OSError, RuntimeError, ValueError, AttributeError):
-        raise Error(f"{path} is cut short, damaged or not NetCDF. {_REMAKE}") from None
-    version = str(dataset.attrs.get("format_version"))
-    if not version.isdigit() or "spinmill_version" not in dataset.attrs:
-        raise Error(f"{path} was not written by spinmill. {_REMAKE}")
-    if int(version) > FORMAT_VERSION:
-        raise Error(
-            f"{path} has format version {version}, and spinmill {__version__} reads up to "
-            f"{FORMAT_VERSION}. Upgrade spinmill to open it"
-        )
-    if (found := dataset.attrs.get("content")) != content:
-        raise Error(f"{path} holds {found!r} where {content!r} is expected. {_REMAKE}")
-    return dataset
+    return dataset_from_image(image, content, str(path))
 
 
 def model_dataset(model: Model) -> xr.Dataset:
-    terms = {
-        "linear": ("variable", model.linear),
-        "pairs": (("term", "end"), model.pairs),
-        "couplings": ("term", model.couplings),
-        "offset": model.offset,
-    }
-    attributes = {"vartype": model.vartype, "reading": model.reading}
-    return stamped(xr.Dataset(terms, label_coordinates(model.labels), attributes), "model")
+    """Return a model as a stamped dataset."""
+    return stamped(dataset_from_model(model), "model")
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
-    stored = read(path, "model")
-    return Model(
-        stored["linear"].values,
-        stored["pairs"].values,
-        stored["couplings"].values,
-        offset=float(stored["offset"]),
-        vartype=stored.attrs["vartype"],
-        labels=labels_of(stored),
-        reading=stored.attrs["reading"],
-    )
+    """Load a stored model, with the reading that it had."""
+    return model_from_dataset(read(path, "model"))
