@@ -201,6 +201,16 @@ def test_the_reading_accounts_for_every_choice(read):
     )
 
 
-def test_reading_needs_no_compiler():
-    script = "import sys, spinmill.model.formats.loading; sys.exit('numba' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+def test_reading_imports_little(tmp_path):
+    (tmp_path / "graph.txt").write_text("2 1\n1 2 3")
+    script = """
+import sys
+from spinmill.model.formats.options import load, reading_options
+heavy = {"numba", "pandas", "xarray", "dimod"}
+reading_options()
+print(sorted(sys.modules.keys() & {"scipy", *heavy}))
+load(sys.argv[1])
+print(sorted(sys.modules.keys() & heavy))
+"""
+    command = [sys.executable, "-c", script, tmp_path / "graph.txt"]
+    assert subprocess.check_output(command, text=True).split() == ["[]", "[]"]

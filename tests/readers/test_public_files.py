@@ -1,6 +1,7 @@
 """Files that other people published, against their known answers."""
 
 import gzip
+import json
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from spinmill.errors import Error
 from spinmill.exact import solve
 from spinmill.model.formats.loading import load
+from tests import oracles
 
 
 def probe_energy(model):
@@ -46,3 +48,18 @@ def test_formats_are_detected_wherever_the_content_settles_them(public_files, an
             model = load(path, **options)
             assert model.reading.startswith(f"Read as {format} (detected): ")
             assert probe_energy(model) == pytest.approx(answer["probe_energy"], abs=1e-8), path
+
+
+def test_files_that_were_once_misread_or_refused(public_files):
+    folder = public_files.parent / "intake"
+    for answer in json.loads((folder / "answers.json").read_text()):
+        flags = answer["options"]
+        options = {flag[2:]: value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
+        try:
+            model = load(folder / answer["file"], **options)
+        except Error as error:
+            assert answer["may_refuse"] and "Pass --first-row header" in str(error)
+            model = load(folder / answer["file"], first_row="header", **options)
+        lowest = model.energy(oracles.all_states(model)).min()
+        expected = pytest.approx((answer["log_z"], answer["lowest"]), abs=1e-6)
+        assert (oracles.log_z(model, 1), lowest) == expected, answer["file"]

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from spinmill.errors import Error
-from spinmill.model.formats import files
+from spinmill.model.formats import files, unpacking
 from spinmill.model.formats.loading import load
 
 UAI = "MARKOV\n2\n2 2\n1\n2 0 1\n4\n1 2 3 4\n"
@@ -186,7 +186,7 @@ def test_a_vast_header_is_refused_before_anything_is_allocated(read, content):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_the_limit_on_bytes_holds_after_unpacking_too(read, monkeypatch, pack):
-    monkeypatch.setattr(files, "MAX_BYTES", 1000)
+    monkeypatch.setattr(unpacking, "MAX_BYTES", 1000)
     with pytest.raises(Error, match="larger than the limit of 1,000 bytes"):
         read(pack(b"0 0" + b"\n" * 1000))
 

@@ -1,77 +1,141 @@
-"""Telling the format of a text file from its content."""
+"""Telling a list from a matrix, and one kind of list from another, where a file does not say."""
 
-from itertools import islice
 from statistics import mode
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from spinmill.errors import Error
-from spinmill.model.formats.cells import is_number, to_number
+from spinmill.model.formats.cells import counts_up, is_index, is_number
+from spinmill.model.formats.choices import ASK_LAYOUT
+from spinmill.model.formats.columns import names_a_list
+from spinmill.model.formats.content import Content
 from spinmill.model.formats.files import LineError
-from spinmill.model.formats.grids import counts_up, read_grid
-from spinmill.model.formats.lists import declared_kind, header_counts, weight_column
-from spinmill.model.formats.readers.matrix import banner
-from spinmill.model.formats.terms import check_count, triples
-from spinmill.model.formats.text import Row, Text, is_network_line, is_program_line
+from spinmill.model.formats.grids import Grid, read_grid
+from spinmill.model.formats.headers import (
+    default_headings,
+    has_counts,
+    header_counts,
+    headings_in_title,
+)
+from spinmill.model.formats.lists import has_field_tags, is_indexed
+from spinmill.model.formats.terms import check_count, is_symmetric_or_triangular, triples
+from spinmill.model.formats.text import Text
+from spinmill.model.formats.titles import width_without_remark
 
-# A matrix whose rows could be terms `i j w` has at most four lines, its header included.
-_TELLING_ROWS = 5
-
-
-def detect(text: Text, kind: str | None) -> str:
-    """The format of `text`. Where two formats fit and mean different models, it is refused."""
-    if banner(text):
-        return "mtx"
-    if is_network_line(text.first):
-        return "uai"
-    if declared_kind(text):
-        return "coo"
-    if is_program_line(text.first):
-        return "qbsolv"
-    return _by_shape(text, kind)
+# A matrix whose rows could be terms, with an index or a few more columns, has fewer rows.
+_TELLING_ROWS = 9
+_layouts: WeakKeyDictionary[Content, str] = WeakKeyDictionary()
 
 
-def _by_shape(text: Text, kind: str | None) -> str:
-    """The format of a file that does not announce it, from the widths of its first rows."""
-    head = list(islice(text.rows(text.first[0]), _TELLING_ROWS))
-    widths = [len(cells) for _, cells in head]
-    square = len(head) < _TELLING_ROWS and _is_matrix(text)
-    if widths[:2] == [1, 2] and not square:
-        return "orlib"
-    if widths[0] == 2 and is_number(text.first[1][1]) and (3 in widths or not square):
-        numbered_header = square and counts_up(text.first[1])
-        return "matrix" if numbered_header else _counted_list(text, kind)
-    terms = head[1:] if widths[0] == 1 else head
-    if [is_number(cell) for cell in text.first[1][:3]] == [False, True, True]:
-        return "matrix"  # a row with its label
-    if not square:
-        # The commonest width decides, so that a refusal points at the odd row.
-        return "edges" if not terms or mode(len(cells) for _, cells in terms) <= 3 else "matrix"
-    if not all(map(_is_term, terms)):
-        return "matrix"
-    if weight_column(text) is not None:
+def layout_of(content: Content) -> str:
+    """Return "orlib", "rudy", "edges" or "matrix", from the shape of the first rows.
+
+    Where two layouts fit and mean different models, the file is refused.
+    """
+    if content not in _layouts:
+        _layouts[content] = _layout(content)
+    return _layouts[content]
+
+
+def _layout(content: Content) -> str:
+    text = content.text
+    choices = content.choices
+    if choices.columns or choices.first_row:
         return "edges"
-    raise Error(
-        "this may be a small matrix or a list of terms 'i j weight'. Pass --format matrix or "
-        "--format edges, with --kind; in Python, format=... and kind=..."
-    )
+    rows = [cells for _, cells in text.head]
+    widths = [len(cells) for cells in rows]
+    grid = _grid(text) if len(rows) < _TELLING_ROWS else None
+    if widths[:2] == [1, 2] and not grid:
+        return "orlib" if _opens_problems(rows, choices.kind) else "edges"
+    if widths[0] == 2 and (3 in widths or not grid):
+        if grid and counts_up(rows[0]):
+            return "matrix"
+        return _counted_list(text, choices.kind) if _is_counted_triples(text) else "edges"
+    if grid:
+        return _small_square(text, grid, choices.kind)
+    title = headings_in_title(text)
+    if default_headings(text) or (title and names_a_list(title[1])):
+        # The labels of a large matrix may include i and j, but its rows hold only numbers.
+        return "matrix" if len(rows) >= _TELLING_ROWS and _is_large_square(text) else "edges"
+    rows = rows[1:] if widths[0] == 1 else rows
+    if not rows or has_field_tags(rows) or _is_indexed_list(text, rows):
+        return "edges"
+    # The commonest width decides, so that a refusal points at the odd row.
+    labelled_row = [is_number(cell) for cell in rows[0][:3]] == [False, True, True]
+    if labelled_row and len(rows) <= 2:
+        return "matrix"
+    return "edges" if mode(map(width_without_remark, rows)) <= 3 else "matrix"
 
 
-def _is_matrix(text: Text) -> bool:
+def _grid(text: Text) -> Grid | None:
     try:
-        read_grid(text)
+        return read_grid(text)
     except Error:
-        return False
-    return True
+        return None
 
 
-def _is_term(row: Row) -> bool:
-    line, cells = row
-    if len(cells) != 3 or not all(map(is_number, cells)):
+def _is_large_square(text: Text) -> bool:
+    return abs(text.row_count() - len(text.head[-1][1])) <= 1 and _grid(text) is not None
+
+
+def _opens_problems(rows: list[list[str]], kind: str | None) -> bool:
+    """Whether the second row is `n m`, and not a field or an unweighted edge below a size."""
+    if kind in ("ising", "maxcut") or not is_index(rows[1][0]):
         return False
-    return all(end >= 0 and end.is_integer() for end in (to_number(c, line) for c in cells[:2]))
+    if is_number(rows[1][1]) and not is_index(rows[1][1]):
+        return False
+    return len(rows) == 2 or rows[1][1] == "0" or len(rows[2]) != 2
+
+
+def _is_counted_triples(text: Text) -> bool:
+    rows = [cells for _, cells in text.head]
+    if not is_number(rows[0][1]) or not is_number(rows[0][0]):
+        return False
+    if len(rows) == 1:
+        return has_counts(text)
+    plain = all(width_without_remark(cells) == len(cells) != 2 for cells in rows[1:])
+    numbered = is_number(rows[1][0]) and not is_indexed(rows[1:])
+    return plain and numbered and has_counts(text)
+
+
+def _is_indexed_list(text: Text, rows: list[list[str]]) -> bool:
+    """Whether the rows are terms after an index, which a heading shows or which counts up."""
+    title = headings_in_title(text)
+    has_index = is_indexed(rows) or bool(title and len(title[1]) == 4 and not title[1][0])
+    return has_index and all(_could_be_term(cells[1:]) for cells in rows)
+
+
+def _could_be_term(cells: list[str]) -> bool:
+    ends_fit = all(map(is_index, cells[:2])) or not any(map(is_number, cells[:2]))
+    return len(cells) == 3 and is_number(cells[2]) and ends_fit
+
+
+def _small_square(text: Text, grid: Grid, kind: str | None) -> str:
+    """The layout of a few rows that make a square matrix, but might be terms."""
+    rows = [cells for _, cells in text.head]
+    title = headings_in_title(text)
+    if not all(is_number(cells[0]) for cells in rows[1:] or rows):
+        return "edges" if has_field_tags(rows) and len(rows[0]) > 2 < len(rows) else "matrix"
+    if title and names_a_list(title[1]):
+        indices = [sum(map(is_index, cells)) for cells in rows]
+        return "edges" if min(indices) >= 2 else "matrix"
+    if len(rows[-1]) == 2:
+        # A graph has no loops, so two edges are told from an adjacency matrix by its diagonal.
+        return "edges" if kind == "maxcut" and np.diag(grid.matrix).any() else "matrix"
+    terms = rows[1:] if len(rows[0]) == 1 or default_headings(text) else rows
+    if terms and len(terms[0]) == 4 and _is_indexed_list(text, terms):
+        if len(grid.matrix) == 4 and not grid.header_line and title:
+            return "edges"  # three headings cannot label four columns
+        if is_symmetric_or_triangular(grid.matrix):
+            return "matrix"
+    elif not all(map(_could_be_term, terms)):
+        return "matrix"
+    raise Error(f"this may be a small matrix or a list of terms 'i j weight'. {ASK_LAYOUT}")
 
 
 def _counted_list(text: Text, kind: str | None) -> str:
-    """The format of `n m` followed by terms, which several libraries use with other meanings."""
+    """The layout of `n m` above terms, which several libraries use with other meanings."""
     _, count = header_counts(text.first)
     rows = triples(text.below_first)
     check_count(count, len(rows), "terms", text.first[0])

@@ -1,16 +1,18 @@
 """A square matrix written as text, with or without labels along its top and its side."""
 
-import re
 from collections.abc import Hashable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spinmill.model.formats.cells import BLANKS, is_number
+from spinmill.model.formats.cells import BLANKS, counts_up, integer_or_text, is_number
+from spinmill.model.formats.choices import ASK_COLUMNS
 from spinmill.model.formats.files import LineError, shown
 from spinmill.model.formats.terms import checked_label
-from spinmill.model.formats.text import Row, Text
+from spinmill.model.formats.text import Text
+from spinmill.model.formats.titles import Row
 
 
 class Grid(NamedTuple):
@@ -22,49 +24,61 @@ class Grid(NamedTuple):
     header_line: int
 
 
+class _RowStart(NamedTuple):
+    line: int
+    cell: str
+    width: int
+
+
 def read_grid(text: Text) -> Grid:
-    """The matrix in a text. Its shape shows which row and which column hold labels."""
-    edge = [(line, cells[0], len(cells)) for line, cells in text.rows(text.first[0])]
+    """Return the matrix in a text. Its shape shows which row and which column hold labels."""
+    # A matrix is no taller than it is wide, but for a header. That stops a long list at once.
+    most_rows = max(len(cells) for _, cells in text.head[:3]) + 2
+    rows = islice(text.rows(text.first[0]), most_rows)
+    starts = [_RowStart(line, cells[0], len(cells)) for line, cells in rows]
+    if len(starts) == most_rows:
+        raise LineError(
+            starts[-1].line,
+            f"there are more rows than columns, so this is no square matrix. Is it a list of "
+            f"terms? {ASK_COLUMNS}",
+        )
     header = None
-    if len(edge) > 1 and _is_size_line(text.first[1], len(edge) - 1):
-        edge = edge[1:]
-    elif _is_numbered_header(text.first[1], edge[1:]):
-        header, edge = text.first, edge[1:]
+    if len(starts) > 1 and _is_size_line(text.first[1], len(starts) - 1):
+        starts = starts[1:]
+    elif _is_numbered_header(text.first[1], starts[1:]):
+        header = text.first
+        starts = starts[1:]
     else:
-        header = _header_among_titles(text, len(edge), edge[0][2])
-    size, (start, _, width) = len(edge), edge[0]
-    named = sum(not is_number(cell) for _, cell, _ in edge) > size / 2
-    side = named or (header is not None and width == size + 1)
-    table = text.table((line, cells[side:]) for line, cells in text.rows(start))
+        header = _header_among_titles(text, len(starts), starts[0].width)
+
+    size = len(starts)
+    named = sum(not is_number(row.cell) for row in starts) > size / 2
+    has_labels = named or (header is not None and starts[0].width == size + 1)
+    table = text.table((line, cells[has_labels:]) for line, cells in text.rows(starts[0].line))
     matrix = table.grid(size, f"as many numbers as the matrix has rows, {size}")
-    rows = _labels([(line, cell) for line, cell, _ in edge]) if side else None
+    row_labels = _labels([(row.line, row.cell) for row in starts]) if has_labels else None
     if header is None:
-        return Grid(matrix, rows or range(size), table.lines, 0)
-    columns = _labels([(header[0], cell) for cell in header[1][-size:]])
-    if rows is None:
-        return Grid(matrix, columns, table.lines, header[0])
-    labels, order = _matched(rows, columns, table.lines, header[0])
-    return Grid(matrix[:, order], labels, table.lines, header[0])
-
-
-def counts_up(cells: Sequence[Hashable]) -> bool:
-    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..., as a table's default labels are."""
-    names = list(map(str, cells))
-    return any(names == list(map(str, range(base, base + len(names)))) for base in (0, 1))
+        return Grid(matrix, row_labels or range(size), table.lines, 0)
+    header_line, headings = header
+    column_labels = _labels([(header_line, cell) for cell in headings[-size:]])
+    if row_labels is None:
+        return Grid(matrix, column_labels, table.lines, header_line)
+    labels, order = _matched(row_labels, column_labels, table.lines, header_line)
+    return Grid(matrix[:, order], labels, table.lines, header_line)
 
 
 def _is_size_line(cells: list[str], size: int) -> bool:
     return cells in ([str(size)], [str(size)] * 2)
 
 
-def _is_numbered_header(cells: list[str], below: list[tuple[int, str, int]]) -> bool:
+def _is_numbered_header(cells: list[str], below: list[_RowStart]) -> bool:
     """Whether a first row that looks like data is the header of the rows below it."""
     size = len(below)
     if not size or len(cells) - (not is_number(cells[0])) != size:
         return False
     if counts_up(cells[-size:]):
         return True
-    return below[0][2] == size + 1 and set(cells[-size:]) == {cell for _, cell, _ in below}
+    return below[0].width == size + 1 and set(cells[-size:]) == {row.cell for row in below}
 
 
 def _header_among_titles(text: Text, size: int, width: int) -> Row | None:
@@ -83,8 +97,8 @@ def _labels(cells: list[tuple[int, str]]) -> tuple[Hashable, ...]:
         if (name := checked_label(cell, line)) in names:
             raise LineError(line, f"the label {shown(name)} occurs more than once")
         names[name] = None
-    integers = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names)
-    return tuple(map(int, names)) if integers else tuple(names)
+    integers = tuple(map(integer_or_text, names))
+    return integers if all(isinstance(name, int) for name in integers) else tuple(names)
 
 
 def _matched(

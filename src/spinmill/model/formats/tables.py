@@ -20,33 +20,37 @@ class Table(NamedTuple):
     lines: NDArray[np.int64]
 
     def line_of(self, position: int) -> int:
-        """The line of `values[position]`."""
+        """Return the line of `values[position]`."""
         row = np.searchsorted(self.starts[:-1], position, side="right") - 1
         return int(self.lines[row])
 
     def part(self, start: int, stop: int) -> "Table":
+        """Return the rows from `start` up to `stop`."""
         starts = self.starts[start : stop + 1]
         values = self.values[starts[0] : starts[-1]]
         return Table(values, starts - starts[0], self.lines[start:stop])
 
     def grid(self, width: int, expected: str) -> NDArray[np.float64]:
-        """The values as an array of shape (rows, width). `expected` describes a right row."""
+        """Return the values in the shape (rows, width). `expected` describes a right row."""
         widths = np.diff(self.starts)
         if (wrong := np.flatnonzero(widths != width)).size:
-            line, found = self.lines[wrong[0]], widths[wrong[0]]
-            raise LineError(line, f"expected {expected}, but found {found}")
+            row = wrong[0]
+            raise LineError(self.lines[row], f"expected {expected}, but found {widths[row]}")
         return self.values.reshape(len(widths), width)
 
 
 def joined(tables: Sequence[Table]) -> Table:
-    """One table after another."""
+    """Return one table after another."""
     widths = np.concatenate([[0], *(np.diff(table.starts) for table in tables)])
     values = np.concatenate([table.values for table in tables])
     return Table(values, np.cumsum(widths), np.concatenate([table.lines for table in tables]))
 
 
 def plain_table(block: str, first_line: int, separator: str) -> Table | None:
-    """The numbers in some lines, or None if the lines need a closer look than this takes."""
+    """Return the numbers in some lines, or None if they hold anything but plain numbers.
+
+    The plain twin is `text._careful_table`, which also words the refusals.
+    """
     data = block.encode()
     gaps = b" \t" if separator == BLANKS else separator.encode()
     if data.translate(None, _PLAIN + gaps):

@@ -14,34 +14,68 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.errors import Error, one_of
+from spinmill.model.formats.choices import KIND_OF_VARTYPE, ReadingChoices
+from spinmill.model.formats.content import Content
+from spinmill.model.formats.declaration import Format
 from spinmill.model.formats.files import LineError, checked_size, shown
-from spinmill.model.formats.terms import KIND_OF_VARTYPE, Choices
-from spinmill.model.formats.text import without_comment_lines
-from spinmill.model.model import Model
+from spinmill.model.formats.readers.plain_json import json_document
+from spinmill.model.formats.terms import FileTerms, Reading, with_linear
+from spinmill.model.formats.values import label_of
 
-DIMOD_MAGIC = b"DIMOD"
-
-_BQM_MAGIC = DIMOD_MAGIC + b"BQM"
+_MAGIC = b"DIMOD"
+_BQM_MAGIC = _MAGIC + b"BQM"
 _COLUMNS = ("linear_biases", "quadratic_head", "quadratic_tail", "quadratic_biases")
-_MAX_LABEL_DEPTH = 20
-_OBJECT = re.compile(r"""^[ \t]*\{\s*["'}]""", re.MULTILINE)
-_JSON_REACH = 10_000  # characters within which the object must open
 
 
-def find_json(characters: str) -> tuple[str, list[int]] | None:
-    """A text as bare JSON on its own lines, and the lines of its titles; None if it is not JSON."""
-    if not _OBJECT.search(characters, 0, _JSON_REACH):
-        return None
-    characters = without_comment_lines(characters)
-    if not (match := _OBJECT.search(characters)):
-        return None
-    above = characters[: match.start()].split("\n")[:-1]
-    titles = [number for number, line in enumerate(above, 1) if line.strip()]
-    return "\n" * len(above) + characters[match.start() :], titles
+def stored_labels(names: Any) -> Sequence[Hashable]:
+    """Return a saved list of labels as they were."""
+    if not isinstance(names, list):
+        raise Error(f"the labels must be a list, not {shown(names)}")
+    return tuple(map(label_of, names))
 
 
-def read_json(characters: str, choices: Choices) -> Model:
-    document = _document(characters)
+def stored_reading(
+    biases: tuple[Any, Any, Any],
+    offset: float,
+    vartype: Any,
+    labels: Sequence[Hashable] | None,
+    choices: ReadingChoices,
+) -> Reading:
+    """Return the reading of a model that was saved whole, as linear terms, pairs and couplings."""
+    vartype = one_of("the variable type", str(vartype).strip().upper(), KIND_OF_VARTYPE)
+    linear, pairs, couplings = biases
+    labels = range(len(linear)) if labels is None else labels
+    if len(labels) != len(linear):
+        raise Error(f"there are {len(labels)} labels for {len(linear)} variables")
+    if pairs.size and not 0 <= pairs.min() <= pairs.max() < len(linear):
+        raise Error(f"pairs must hold positions from 0 to {len(linear) - 1}")
+    terms = FileTerms(labels, pairs.astype(np.int64), couplings)
+    if vartype == "SPIN":  # a spin's square is 1
+        offset += float(couplings[terms.diagonal].sum())
+        terms = terms.selected(~terms.diagonal)
+    meaning = f"a model of {vartype.lower()} variables, with its own labels and offset"
+    terms = with_linear(terms, np.arange(len(linear)), linear)
+    return Reading(terms, choices.kind_of(vartype), [meaning], float(offset))
+
+
+def _recognises(content: Content) -> bool:
+    document = content.document
+    return document is not None and any(map(document.has_keys, _COLUMNS[1:3]))
+
+
+def _read(content: Content) -> Reading:
+    if content.data.startswith(_MAGIC):
+        return _read_binary(content.data, content.choices)
+    document = json_document(content)
+    for key in ("variable_type", "variable_labels", "offset", *_COLUMNS):
+        if not document.has_keys(key):
+            raise Error(f"the key '{key}' is missing; expected the JSON of bqm.to_serializable()")
+    if document.value.get("use_bytes"):
+        raise Error("the biases are stored as bytes; save the model with use_bytes=False")
+    return _read_json(document.value, document.characters, content.choices)
+
+
+def _read_json(document: dict[str, Any], characters: str, choices: ReadingChoices) -> Reading:
     linear, heads, tails, couplings = (_column(document, key, characters) for key in _COLUMNS)
     size = document.get("num_variables", len(linear))
     count = document.get("num_interactions", len(couplings))
@@ -58,11 +92,11 @@ def read_json(characters: str, choices: Choices) -> Model:
         raise LineError(_line(characters, "offset"), message)
     pairs = np.stack([heads, tails], axis=1)
     terms = (linear, pairs.astype(np.int64), couplings)
-    labels = _labels(document["variable_labels"])
-    return _model(terms, offset, document["variable_type"], labels, choices)
+    labels = stored_labels(document["variable_labels"])
+    return stored_reading(terms, offset, document["variable_type"], labels, choices)
 
 
-def read_binary(data: bytes, choices: Choices) -> Model:
+def _read_binary(data: bytes, choices: ReadingChoices) -> Reading:
     if not data.startswith(_BQM_MAGIC):
         raise Error("this dimod file holds another type of model than a binary quadratic one")
     stream = _Stream(data, len(_BQM_MAGIC))
@@ -79,7 +113,8 @@ def read_binary(data: bytes, choices: Choices) -> Model:
         degrees: NDArray[Any] = np.diff(variables["start"].astype(np.int64), append=2 * count)
         if degrees.sum() != 2 * count or (degrees < 0).any():
             raise ValueError("the neighbour lists do not add up")
-        names, vartype = header["variables"], header["vartype"]
+        names = header["variables"]
+        vartype = header["vartype"]
         if version == 2 and names:
             stream.take("S4", 1)  # the section's name
             names = stream.section()
@@ -90,12 +125,13 @@ def read_binary(data: bytes, choices: Choices) -> Model:
     pairs = np.stack([np.repeat(np.arange(size), degrees), neighbours["tail"].astype(np.int64)], 1)
     # Each pair is stored from both of its ends.
     terms = (variables["bias"], pairs, neighbours["bias"].astype(np.float64) / 2)
-    return _model(terms, offset, vartype, _labels(names) if names else None, choices)
+    return stored_reading(terms, offset, vartype, stored_labels(names) if names else None, choices)
 
 
 class _Stream:
     def __init__(self, data: bytes, position: int) -> None:
-        self.data, self.position = data, position
+        self.data = data
+        self.position = position
 
     def take(self, dtype: Any, count: int) -> NDArray[Any]:
         start = self.position
@@ -115,26 +151,10 @@ def _number_type(name: Any) -> np.dtype[Any]:
     return np.dtype(name).newbyteorder("<")
 
 
-def _document(characters: str) -> dict[str, Any]:
-    try:
-        document = json.loads(characters)
-    except json.JSONDecodeError as error:
-        message = f"this is not valid JSON: {error.msg} (column {error.colno})"
-        raise LineError(error.lineno, message) from None
-    except (ValueError, RecursionError):
-        raise Error("the JSON is nested too deeply, or holds an endless number") from None
-    for key in ("variable_type", "variable_labels", "offset", *_COLUMNS):
-        if not isinstance(document, dict) or key not in document:
-            raise Error(f"the key '{key}' is missing; expected the JSON of bqm.to_serializable()")
-    if document.get("use_bytes"):
-        raise Error("the biases are stored as bytes; save the model with use_bytes=False")
-    return document
-
-
 def _line(characters: str, key: str, place: int = 0) -> int:
     """The line of an item in the list of numbers under `key`."""
     item = re.search(rf'"{key}"\s*:\s*\[?\s*(?:[^,]*+,\s*){{{place}}}', characters)
-    return characters.count("\n", 0, item.end() if item else 0) + 1
+    return characters.count("\n", 0, item.end() if item else 1)
 
 
 def _column(document: dict[str, Any], key: str, characters: str) -> NDArray[np.float64]:
@@ -152,30 +172,12 @@ def _is_finite(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) <= sys.float_info.max
 
 
-def _labels(names: Any) -> Sequence[Hashable]:
-    if not isinstance(names, list):
-        raise Error(f"the labels must be a list, not {shown(names)}")
-    return tuple(map(_label, names))
-
-
-def _label(name: Any, depth: int = 0) -> Hashable:
-    """JSON has no tuples, and stores one as a list."""
-    if isinstance(name, dict) or depth > _MAX_LABEL_DEPTH:
-        raise Error("a label must be a string, a number or a list of those")
-    if isinstance(name, str) and "\ufffd" in name:
-        raise Error(f"the label {shown(name)} is in an unknown encoding; save as UTF-8")
-    return tuple(_label(part, depth + 1) for part in name) if isinstance(name, list) else name
-
-
-def _model(
-    terms: tuple[Any, Any, Any],
-    offset: Any,
-    vartype: Any,
-    labels: Sequence[Hashable] | None,
-    choices: Choices,
-) -> Model:
-    vartype = one_of("the variable type", str(vartype).strip().upper(), KIND_OF_VARTYPE)
-    if choices.kind not in (None, KIND_OF_VARTYPE[vartype]):
-        raise Error(f"the file says that its variables are {vartype}, not the kind {choices.kind}")
-    reading = f"a model of {vartype.lower()} variables, with its own labels and offset"
-    return Model(*terms, offset=offset, vartype=vartype, labels=labels, reading=reading)
+FORMAT = Format(
+    name="dimod",
+    read=_read,
+    magic=(_MAGIC,),
+    recognises=_recognises,
+    suffixes=(".bqm",),
+    unmistakable=True,
+    also_called=("json",),
+)

@@ -6,19 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.errors import Error
+from spinmill.model.formats.content import Content
+from spinmill.model.formats.declaration import Format
 from spinmill.model.formats.files import LineError, checked_size
 from spinmill.model.formats.tables import Table
-from spinmill.model.formats.terms import Choices, whole_indices
-from spinmill.model.formats.text import Text, is_network_line, keywords
-from spinmill.model.model import Model, clamped_model
+from spinmill.model.formats.terms import FileTerms, Reading, whole_indices, with_linear
+from spinmill.model.formats.text import Text
+from spinmill.model.formats.titles import is_network_line, keywords
 
 
-def read_uai(text: Text, choices: Choices) -> Model:
+def _read(content: Content) -> Reading:
+    text = content.text
+    kind = content.choices.kind
     line = text.first[0]
     if not is_network_line(text.first):
         raise LineError(line, "expected the word MARKOV, which opens a UAI file")
-    if choices.kind not in (None, "qubo"):
-        raise Error(f"a UAI file has variables of 0 and 1, not the kind {choices.kind}")
+    if kind not in (None, "qubo"):
+        raise Error(f"a UAI file has variables of 0 and 1, not the kind {kind}")
     table = text.table([(line, keywords(text.first)[1:])], line + 1)
     size = checked_size(_count(table, 0, "the number of variables"), table.line_of(0))
     _check_cardinalities(table, size)
@@ -27,41 +31,45 @@ def read_uai(text: Text, choices: Choices) -> Model:
     entries = _entry_positions(table, arities, position)
     offset = float(-np.log(table.values[entries]).sum())
 
-    singles, e = _factors(table, heads[arities == 1], entries[arities == 1], 1, size)
+    singles, (e0, e1) = _factors(table, heads[arities == 1], entries[arities == 1], 1, size)
     linear = np.zeros(size)
-    np.add.at(linear, singles[:, 0], e[1] - e[0])
-    # The last variable of a scope changes fastest: the entries are 00, 01, 10, 11.
-    pairs, e = _factors(table, heads[arities == 2], entries[arities == 2], 2, size)
-    np.add.at(linear, pairs[:, 0], e[2] - e[0])
-    np.add.at(linear, pairs[:, 1], e[1] - e[0])
-    couplings = (e[3] - e[2]) - (e[1] - e[0])
-    reading = "a network of factors, E = -ln(their product), so that beta = 1 gives its Z"
-    return Model(linear, pairs, couplings, offset=offset, vartype="BINARY", reading=reading)
+    np.add.at(linear, singles[:, 0], e1 - e0)
+    # The last variable of a scope changes fastest.
+    pairs, (e00, e01, e10, e11) = _factors(
+        table, heads[arities == 2], entries[arities == 2], 2, size
+    )
+    np.add.at(linear, pairs[:, 0], e10 - e00)
+    np.add.at(linear, pairs[:, 1], e01 - e00)
+    couplings = FileTerms(range(size), pairs, (e11 - e10) - (e01 - e00))
+    meaning = "a network of factors, E = -ln(their product), so that beta = 1 gives its Z"
+    return Reading(with_linear(couplings, np.arange(size), linear), "qubo", [meaning], offset)
 
 
-def observe(model: Model, text: Text) -> Model:
-    """The model of the variables that an evidence file leaves free."""
+def read_evidence(text: Text, size: int) -> NDArray[np.int8]:
+    """Return the clamp that an evidence file puts on a network of `size` variables."""
     table = text.table((), text.first[0])
-    count, start = _count(table, 0, "the number of observations"), 1
+    count = _count(table, 0, "the number of observations")
+    start = 1
     widths = np.diff(table.starts)
     if count > 1 and len(widths) == count + 1 and (widths % 2 == 1).all():
         raise LineError(table.line_of(0), f"there are {count} sets of evidence; keep one")
     if count == 1 and len(table.values) % 2 == 0:  # the older layout counts its sets first
-        count, start = _count(table, 1, "the number of observations"), 2
+        count = _count(table, 1, "the number of observations")
+        start = 2
     if (found := len(table.values) - start) != 2 * count:
         message = f"{count} observations need {2 * count} numbers, but there are {found}"
         raise LineError(table.line_of(start - 1), message)
     lines = np.repeat(table.lines, widths)[start::2]
     observations = table.values[start:].reshape(count, 2)
-    variables = whole_indices(observations[:, :1], lines, range(model.size))[:, 0]
-    clamp = np.zeros(model.size, np.int8)
+    variables = whole_indices(observations[:, :1], lines, range(size))[:, 0]
+    clamp = np.zeros(size, np.int8)
     for line, variable, value in zip(lines, variables, observations[:, 1], strict=True):
         if value not in (0, 1):
             raise LineError(line, f"variable {variable} can be 0 or 1, not {value:g}")
         if clamp[variable] == 1 - 2 * value:
             raise LineError(line, f"variable {variable} is observed as both 0 and 1")
         clamp[variable] = 2 * value - 1
-    return clamped_model(model, clamp)
+    return clamp
 
 
 def _cut_short(table: Table, what: str) -> LineError:
@@ -90,7 +98,8 @@ def _check_cardinalities(table: Table, size: int) -> None:
 def _scope_positions(table: Table, position: int) -> tuple[NDArray[np.int64], int]:
     """Where each factor's scope begins, and where the tables begin."""
     count = _count(table, position, "the number of factors")
-    values, heads = table.values.data, array("q")
+    values = table.values.data
+    heads = array("q")
     position += 1
     for factor in range(count):
         if position >= len(values):
@@ -108,7 +117,8 @@ def _scope_positions(table: Table, position: int) -> tuple[NDArray[np.int64], in
 
 def _entry_positions(table: Table, arities: NDArray[np.int64], start: int) -> NDArray[np.int64]:
     """Where each factor's entries begin, once their counts and signs have been checked."""
-    values, sizes = table.values, 2**arities
+    values = table.values
+    sizes = 2**arities
     heads = start + np.cumsum(sizes + 1) - (sizes + 1)
     stop = start + int((sizes + 1).sum())
     present = heads < len(values)
@@ -142,3 +152,12 @@ def _factors(
     if (twice := np.flatnonzero(np.diff(scopes) == 0)).size:
         raise LineError(lines[twice[0]], f"a scope names variable {scopes[twice[0], 0]} twice")
     return scopes, -np.log(table.values[entries + np.arange(2**arity)[:, None]])
+
+
+FORMAT = Format(
+    name="uai",
+    read=_read,
+    recognises=lambda content: is_network_line(content.text.first),
+    suffixes=(".uai",),
+    options=("evidence",),
+)
