@@ -1,6 +1,8 @@
 """Opening a NetCDF file that spinmill has stored, in a format that this version knows."""
 
 import math
+import os
+from pathlib import Path
 
 import xarray as xr
 
@@ -9,6 +11,15 @@ from spinmill.errors import Error
 
 FORMAT_VERSION = 1
 _REMAKE = "Move it away or delete it, then run the command that makes it again"
+
+
+def read(path: str | os.PathLike[str], content: str) -> xr.Dataset:
+    """Load a file that holds this content, in a format that this version knows."""
+    try:
+        image = Path(path).read_bytes()
+    except OSError as error:
+        raise Error(f"cannot read {path}: {error.strerror}") from None
+    return dataset_from_image(image, content, str(path))
 
 
 def dataset_from_image(

@@ -157,6 +157,17 @@ def test_a_method_job_depends_on_its_own_paper_alone(name, heuristic, papers):
     assert {module.split(".")[1] for module in covered} & {"sss", "pns", "adaptive"} == papers
 
 
+@pytest.mark.parametrize("fields", ["fields.txt", {2: "5e-1"}, [0, 0.5]])
+def test_fields_come_from_a_file_or_from_the_config(tmp_path, monkeypatch, fields):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "pair.txt").write_text("1 2 1\n")
+    (tmp_path / "fields.txt").write_text("0\n0.5\n")
+    config = model(path="pair.txt", format="edges", kind="ising", fields=fields)
+    own = OwnModels(PapersPlan(ROOT, config).settings)
+    reading.run(json.loads(own.reading_spec("mine")), [], [tmp_path / "model.nc"])
+    assert xr.load_dataset("model.nc")["linear"].values.tolist() == [0, 0.5]
+
+
 def test_a_job_asks_for_the_memory_that_its_options_allow():
     own = OwnModels(PapersPlan(ROOT, model(options={"exact": {"gigabytes": 20}})).settings)
     assert megabytes(own.megabytes("mine", "exact"), attempt=1) > 20 * 1024 + 2 * 128

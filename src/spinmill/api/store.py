@@ -2,18 +2,16 @@
 
 import os
 import platform
-from pathlib import Path
 
 import xarray as xr
 
 from spinmill import __version__
-from spinmill.errors import Error
 from spinmill.files import replacing
 from spinmill.model.model import Model
 from spinmill.model.storage import dataset_from_model, model_from_dataset
 from spinmill.simd.processor import processor_name
 from spinmill.source import library_versions, source_commit
-from spinmill.stored import FORMAT_VERSION, dataset_from_image
+from spinmill.stored import FORMAT_VERSION, read
 
 
 def stamped(dataset: xr.Dataset, content: str) -> xr.Dataset:
@@ -41,15 +39,6 @@ def write(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     image = dataset.to_netcdf(engine="netcdf4", encoding=encoding)
     with replacing(path) as temporary:
         temporary.write_bytes(image)
-
-
-def read(path: str | os.PathLike[str], content: str) -> xr.Dataset:
-    """Load a file that holds this content, in a format that this version knows."""
-    try:
-        image = Path(path).read_bytes()
-    except OSError as error:
-        raise Error(f"cannot read {path}: {error.strerror}") from None
-    return dataset_from_image(image, content, str(path))
 
 
 def model_dataset(model: Model) -> xr.Dataset:

@@ -7,8 +7,8 @@ from typing import Any
 
 import xarray as xr
 
-from spinmill.api.store import read
 from spinmill.errors import Error
+from spinmill.stored import read
 
 
 class Runs:

@@ -84,7 +84,10 @@ def _load(path: Path) -> Settings:
 def _typed(value: Any) -> Any:
     """Numbers and flags that arrive as text: 1e-3 from YAML, and any nested one from --config."""
     if isinstance(value, Mapping):
-        return {key: part if key in _TEXT_KEYS else _typed(part) for key, part in value.items()}
+        return {
+            key: part if key in _TEXT_KEYS and isinstance(part, str) else _typed(part)
+            for key, part in value.items()
+        }
     if isinstance(value, list):
         return list(map(_typed, value))
     if isinstance(value, str) and _NUMBER.fullmatch(value):

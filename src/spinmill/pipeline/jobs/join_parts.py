@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from spinmill.api.store import read, write
+from spinmill.api.store import write
 from spinmill.errors import Error
 from spinmill.pipeline.cells import fingerprint, joined, on_grid
+from spinmill.stored import read
 
 
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:

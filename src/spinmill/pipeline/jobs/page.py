@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from spinmill.api.store import read
 from spinmill.papers.catalogue import FigureOrTable, figure_stem, full_name, label, paper
 from spinmill.papers.runs import Runs
 from spinmill.papers.tables import read_table
 from spinmill.pipeline.pages import write_page
 from spinmill.pipeline.tally import Row, tally, verdict_changes
+from spinmill.stored import read
 
 # The attributes of a stored run that say what made it, and what the page calls them.
 _ORIGINS = {

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spinmill.api.store import read
 from spinmill.papers.style import METHOD_STYLES, REFERENCE, panels, save, styled
 from spinmill.spreadsheets import write_csv
+from spinmill.stored import read
 
 
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
