@@ -10,19 +10,32 @@ experiments:
     over:
       instance: [comparison_sparse, comparison_dense]
       beta: [0.1, 3.0]
-      method: [population, sss, parallel]
+      method: [population, tempering, sss, parallel]
     efforts: [1, 3, 9]
     runs: 6
     job_seconds: 85
     job_megabytes: 400
     smoke: {efforts: [1, 2], runs: 2, job_seconds: 10}
     full: {efforts: [1, 3, 9, 27], runs: 20, jobs: 12, job_seconds: 330}
+  hard:
+    function: errors.hard_log_z
+    over:
+      model: [assignment, machine, lattice]
+      method: [population, plain, tempering, sss]
+    sizes: {assignment: 12, machine: 200, lattice: 32}
+    sweeps: 1200
+    efforts: [1, 3]
+    runs: 3
+    job_seconds: 110
+    job_megabytes: 400
+    smoke: {sizes: {assignment: 3, machine: 8, lattice: 4}, sweeps: 100, runs: 2, job_seconds: 15}
+    full: {efforts: [1, 3, 9, 27], runs: 10, jobs: 12, job_seconds: 400}
   marginals:
     function: errors.marginals
     over:
       instance: [comparison_sparse, comparison_dense]
       beta: [0.1, 3.0]
-      method: [population, sss, metropolis, rejection-free, pns]
+      method: [population, tempering, sss, metropolis, rejection-free, pns]
     efforts: [1, 3, 9]
     runs: 6
     job_seconds: 120

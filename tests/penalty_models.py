@@ -74,19 +74,6 @@ def knapsacks(seed, items=24, count=1, penalty=6.0, chosen=None):
     return _linear(costs, constraints)
 
 
-def assignment(seed, side=8, penalty=60.0):
-    """The penalty is large enough for the permutations to be all that counts."""
-    costs = np.random.default_rng(seed).uniform(0, 6, (side, side))
-    table = np.full(2**side, -np.inf)
-    table[0] = 0
-    used = np.arange(2**side)
-    for row, column in itertools.product(range(side), repeat=2):
-        free = used[(np.bitwise_count(used) == row) & (used >> column & 1 == 0)]
-        taken = free | 1 << column
-        table[taken] = np.logaddexp(table[taken], table[free] - costs[row, column])
-    return penalised(costs.ravel(), None, lines(side, penalty)), table[-1]
-
-
 def quadratic_assignment(seed, side=7, penalty=200.0):
     rng = np.random.default_rng(seed)
     flows, distances = rng.random((2, side, side)) * (1 - np.eye(side)) * 1.5

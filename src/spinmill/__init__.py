@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from spinmill.results import LogZ, Optimum
     from spinmill.search.options import GroundStateSearch
     from spinmill.sss.options import StateSpaceMCMC, StateSpaceSampling
+    from spinmill.tempering.options import ParallelTempering
 else:
     __getattr__, __dir__ = lazy_names(__name__)
 
@@ -45,6 +46,7 @@ __all__ = [
     "Metropolis",
     "Model",
     "Optimum",
+    "ParallelTempering",
     "ParallelTraceGibbs",
     "PartialNeighborSearch",
     "PopulationAnnealing",

@@ -1,6 +1,6 @@
 """Models that are hard for annealing, each with its exact log Z at beta = 1."""
 
-import itertools
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -8,6 +8,9 @@ from scipy import special
 from spinmill.exact import solve
 from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import Model
+from spinmill.papers.comparison.experiments import solvable
+from tests import penalty_models
+from tests.penalty_models import disguised
 
 
 def _solved(model):
@@ -24,34 +27,40 @@ def cold_glass(seed):
     return _solved(model.scaled((3.0, 5.0, 10.0, 30.0)[seed % 4]))
 
 
-def assignment(seed, side=4, penalty=30.0):
-    """Random costs on a square of bits, and a penalty unless each row and column holds one."""
-    bits = np.arange(side**2).reshape(side, side)
-    pairs = [pair for line in (*bits, *bits.T) for pair in itertools.combinations(line, 2)]
-    linear = np.random.default_rng(seed).normal(size=side**2) - 2 * penalty
-    couplings = np.full(len(pairs), 2 * penalty)
-    model = Model(linear, pairs, couplings, offset=2 * side * penalty, vartype="BINARY")
-    # The penalty is large enough for the permutations to be all that counts.
-    chosen = np.array(list(itertools.permutations(range(side)))) + side * np.arange(side)
-    return model, special.logsumexp(-(linear + 2 * penalty)[chosen].sum(axis=1))
-
-
-def knapsack(seed, items=14, penalty=5.0):
-    """Values to collect, with the capacity as a squared penalty on slack bits."""
-    rng = np.random.default_rng(seed)
-    sizes = np.append(rng.integers(1, 12, items), [1, 2, 4, 8])
-    values, capacity = np.append(rng.uniform(0, 3, items), np.zeros(4)), sizes[:items].sum() // 2
-    heads, tails = np.triu_indices(len(sizes), 1)
-    linear = penalty * sizes * (sizes - 2 * capacity) - values
-    couplings = 2 * penalty * sizes[heads] * sizes[tails]
-    pairs = np.stack([heads, tails], axis=1)
-    return _solved(Model(linear, pairs, couplings, offset=penalty * capacity**2, vartype="BINARY"))
-
-
 def penalty_qubo(seed):
-    if seed % 2:
-        return knapsack(seed)
-    return assignment(seed, side=(5, 6, 7)[seed // 2 % 3], penalty=(30.0, 1e6)[seed // 2 % 2])
+    """Each kind of constraint in turn, in a random order and gauge."""
+    families = (
+        penalty_models.choice,
+        penalty_models.knapsacks,
+        partial(penalty_models.knapsacks, count=2),
+        partial(solvable.assignment, penalty=(60.0, 1e6)[seed % 2]),
+        partial(penalty_models.quadratic_assignment, side=6),
+        penalty_models.potts_ring,
+        penalty_models.bisection,
+    )
+    model, exact = families[seed % len(families)](seed)
+    return disguised(model, seed), exact
+
+
+def boltzmann_machine(seed):
+    model, exact = solvable.boltzmann_machine(seed, (60, 120, 200)[seed % 3], 8 + seed % 5)
+    return disguised(model, seed), exact
+
+
+def lattice(seed, sides=(12, 16, 24)):
+    """A ferromagnet above, at or below its transition, in a random order and gauge."""
+    model, exact = solvable.torus(sides[seed % len(sides)], (0.3, 0.4407, 0.5, 0.8)[seed % 4])
+    return disguised(model, seed), exact
+
+
+def large_lattice(seed):
+    """So large that, for the suite's low cap on work, it is annealed there and back."""
+    return lattice(seed, sides=(48, 64, 96))
+
+
+def long_glass(seed):
+    """A strip of a Gaussian glass, from warm to where it freezes."""
+    return _solved(spin_glass((6, 500), seed, field=0.2).scaled((0.5, 1.0, 1.5, 2.5)[seed % 4]))
 
 
 def planted(seed, sites, strength=12.0, crystal_field=0.46):

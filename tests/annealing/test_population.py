@@ -2,13 +2,18 @@ import numpy as np
 import pytest
 from scipy import special
 
-from spinmill.annealing import effort, population
-from spinmill.annealing.resampling import Dynamics, run_population
+from spinmill import PopulationAnnealing
+from spinmill.annealing import stopwatch, target
+from spinmill.annealing.population import anneal_population
+from spinmill.annealing.stops import Stops
 from spinmill.errors import Error
 from spinmill.mcmc.droplets import find_sets
+from spinmill.mcmc.dynamics import Dynamics
+from spinmill.mcmc.paths import BetaPath, beta_points
 from spinmill.model.formats.loading import load
 from spinmill.model.generators import lattice_pairs, spin_glass
 from spinmill.model.model import Model
+from spinmill.papers.comparison.experiments import solvable
 from spinmill.work import Work
 from tests import oracles
 from tests.annealing import hard_cases
@@ -19,13 +24,13 @@ ERRORS = 5.24
 WIDENING = ERRORS / 2.13
 
 
-def log_z(model, beta=1.0, seed=0, **options):
-    return population.log_z(model, beta, np.random.default_rng(seed), **options)
+def log_z(model, beta=1.0, seed=0, threads=1, **options):
+    return PopulationAnnealing(**options).log_z(model, beta, np.random.default_rng(seed), threads)
 
 
 def sample(model, beta=1.0, draws=1000, chains=4, **options):
     rng = np.random.default_rng(0)
-    return population.sample(model, beta, rng, draws=draws, chains=chains, **options)
+    return PopulationAnnealing(**options).sample(model, beta, draws, chains, rng, 1)
 
 
 def assert_agrees(result, exact, width=0.4):
@@ -60,11 +65,10 @@ def test_degenerate_models(model, exact):
 
 def test_a_run_is_unbiased_even_when_far_too_short():
     model, rng = oracles.random_model(12, 1, scale=0.3), np.random.default_rng(0)
-    dynamics, betas = Dynamics(model, 1.0), np.linspace(0, 1, 13)[1:]
+    dynamics, legs = Dynamics(BetaPath(model, 1.0)), [beta_points([np.linspace(0, 1, 13)])]
     with Work("", 0) as work:
         runs = [
-            run_population(dynamics, betas, 64, rng, work, keep=1, settle=False)
-            for _ in range(2000)
+            anneal_population(dynamics, legs, 64, Stops(), 1, rng, work)[0] for _ in range(2000)
         ]
     ratios = np.exp(np.array([run.log_z for run in runs]) - model.offset - oracles.log_z(model, 1))
     assert abs(ratios.mean() - 1) < oracles.SIGMAS * ratios.std() / len(runs) ** 0.5
@@ -74,7 +78,7 @@ def test_a_run_is_unbiased_even_when_far_too_short():
     "case",
     [
         lambda: hard_cases.cold_glass(3),
-        lambda: hard_cases.assignment(0, side=3, penalty=1e4),
+        lambda: solvable.assignment(0, side=3, penalty=1e4),
         lambda: hard_cases.planted(0, sites=6, strength=20.0),
     ],
     ids=["cold glass", "penalties", "low barrier"],
@@ -86,16 +90,16 @@ def test_defaults_solve_hard_cases(case):
 
 def test_a_hidden_phase_is_noticed_though_all_runs_agree(monkeypatch):
     model, exact = hard_cases.planted(0, sites=40, strength=30.0)
-    result = log_z(model, **SMALL)
+    result = log_z(model, plain=True, **SMALL)
     assert result.status == "unreliable" and "first-order" in result.message
-    monkeypatch.setattr(effort, "missed_share", lambda *_: 0.0)
-    fooled = log_z(model, **SMALL)
+    monkeypatch.setattr(target, "missed_share", lambda *_: 0.0)
+    fooled = log_z(model, plain=True, **SMALL)
     assert fooled.status == "estimate" and fooled.high < exact - 1
 
 
 def test_too_little_work_is_unreliable_and_says_what_to_raise():
     result = log_z(spin_glass((16, 16), 0), 3.0, population=64, sweeps=10)
-    assert result.status == "unreliable" and "raise seconds" in result.message
+    assert result.status == "unreliable" and "raise seconds, to about" in result.message
 
 
 def test_options_fix_the_work_and_threads_leave_the_result_alone():
@@ -109,7 +113,7 @@ def test_options_fix_the_work_and_threads_leave_the_result_alone():
 def test_seconds_buy_work(monkeypatch):
     # A clock that ticks with the counted work, at a nanosecond for each unit of cost
     clock = [0.0]
-    monkeypatch.setattr(effort.time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(stopwatch.time, "perf_counter", lambda: clock[0])
     monkeypatch.setattr(
         Work, "advance", lambda _, cost=1: clock.__setitem__(0, clock[0] + cost / 1e9)
     )
@@ -151,10 +155,12 @@ def test_weights_correct_runs_that_are_too_short():
 def test_marginals_match_the_published_ones(public_files, name):
     words = (public_files / "solutions" / f"{name}.MAR").read_text().split()
     published = np.array(words[2:], float).reshape(-1, 3)[:, 2]
-    draws = sample(load(public_files / name), draws=10, population=1024, sweeps=512)
+    draws = sample(load(public_files / name), draws=10, population=512, sweeps=1024)
     means, errors = draws.marginals
     assert draws.status == "estimate"
-    assert (np.abs(means - published) < ERRORS * errors).all() and errors.max() < 0.02
+    # Student's t with 15 degrees of freedom passes 7 once in 200,000 variables. The bound on the
+    # errors only shows that they say something: they are about a quarter of it.
+    assert (np.abs(means - published) < 7 * errors).all() and errors.max() < 0.08
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,8 @@ def test_every_kernel_is_right_on_other_processors(target):
         pytest.skip("this processor cannot run AVX2")
     if target == "avx2" and "avx512f" not in target_features():
         pytest.skip("the other tests already run with AVX2")
-    tests = Path(__file__).parents[1] / "kernels" / "test_sweeps.py"
-    command = [sys.executable, "-m", "pytest", "-qx", "-n0", "-p", "no:cacheprovider", str(tests)]
+    folder = Path(__file__).parents[1]
+    tests = [str(folder / name) for name in ("kernels/test_sweeps.py", "annealing/test_moves.py")]
+    command = [sys.executable, "-m", "pytest", "-qx", "-n0", "-p", "no:cacheprovider", *tests]
     done = subprocess.run(command, env=os.environ | TARGETS[target], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

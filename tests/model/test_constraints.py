@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from spinmill.model.constraints import describe_constraints, find_constraints, objective_of
 from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import Model
+from spinmill.papers.comparison.experiments import solvable
 from tests import oracles, penalty_models
 from tests.penalty_models import disguised, indicator, penalised
 
@@ -33,7 +34,7 @@ def groups_under_a_choice(seed):
     "family, expected",
     [
         (penalty_models.choice, "a choice of 10 among 40 variables"),
-        (penalty_models.assignment, "a permutation of 8"),
+        (solvable.assignment, "a permutation of 8"),
         (penalty_models.quadratic_assignment, "a permutation of 7"),
         (penalty_models.potts_ring, "20 one-hot groups"),
         (penalty_models.bisection, "a balance of 40 variables"),

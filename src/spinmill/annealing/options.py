@@ -5,20 +5,48 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
-from spinmill.options import Count, Limits, MethodOptions, Positive, keywords_of
+from spinmill.options import Count, Limits, MethodOptions, Positive
 
 if TYPE_CHECKING:
     from numpy.random import Generator
 
+    from spinmill.annealing.answers import Driver
     from spinmill.model.model import Model
     from spinmill.results import Draws, LogZ
+    from spinmill.stats.observables import Curves, ScanRequest
 
 
 @dataclass(frozen=True, kw_only=True)
-class PopulationAnnealing(MethodOptions):
+class EngineMethod(MethodOptions):
+    """A method that is a driver over the paths, moves and observers of `mcmc`."""
+
+    def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
+        from spinmill.annealing.answers import log_z
+
+        return log_z(self._driver(rng, threads), self.name, model, beta, rng)
+
+    def sample(
+        self, model: Model, beta: float, draws: int, chains: int, rng: Generator, threads: int
+    ) -> Draws:
+        from spinmill.annealing.answers import sample
+
+        return sample(self._driver(rng, threads), model, beta, draws, chains, rng)
+
+    def scan(self, model: Model, request: ScanRequest, rng: Generator, threads: int) -> Curves:
+        from spinmill.annealing.answers import scan
+
+        return scan(self._driver(rng, threads), model, request, rng)
+
+    def _driver(self, rng: Generator, threads: int) -> Driver:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class PopulationAnnealing(EngineMethod):
     """Population annealing: log Z and weighted draws, with errors from independent runs.
 
-    By default the work grows until the standard error of log Z is about 0.01, or a cap is met.
+    Trial runs choose a path and moves that suit the model. By default the work grows until the
+    standard error of log Z is about 0.01, or a cap is met.
 
     Parameters
     ----------
@@ -31,6 +59,8 @@ class PopulationAnnealing(MethodOptions):
         The sweeps that each replica makes on the way to beta.
     runs
         The number of independent runs. With `seconds`, about this many are made.
+    plain
+        Only cool the whole model by one beta, and try no other path.
 
     Examples
     --------
@@ -49,18 +79,9 @@ class PopulationAnnealing(MethodOptions):
     population: Count | None = None
     sweeps: Count | None = None
     runs: Annotated[int, Limits(minimum=2)] = 16
+    plain: bool = False
 
-    def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
-        from spinmill.annealing import population
+    def _driver(self, rng: Generator, threads: int) -> Driver:
+        from spinmill.annealing.sizing import Rounds
 
-        return population.log_z(model, beta, rng, threads=threads, **keywords_of(self, "log_z"))
-
-    def sample(
-        self, model: Model, beta: float, draws: int, chains: int, rng: Generator, threads: int
-    ) -> Draws:
-        from spinmill.annealing import population
-
-        options = keywords_of(self, "sample")
-        return population.sample(
-            model, beta, rng, draws=draws, chains=chains, threads=threads, **options
-        )
+        return lambda target, stops: Rounds(target, stops, self, rng, threads).run()

@@ -1,127 +1,78 @@
-"""log Z and Boltzmann samples by population annealing, with errors from independent runs."""
+"""Population annealing (Hukushima and Iba 2003; Machta 2010): one run, and what several say."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from spinmill.annealing.effort import Effort, Ensemble, Estimate
-from spinmill.errors import Error, whole_number
-from spinmill.model.model import Model, from_spins
-from spinmill.results import Details, Draws, LogZ, Status
+from spinmill.annealing.stops import Stops
+from spinmill.mcmc.dynamics import Chains, Dynamics
+from spinmill.mcmc.observers import Record
+from spinmill.mcmc.replicas import Points
+from spinmill.mcmc.resampling import resample
+from spinmill.stats.runs import Pool, Sampled, left_out
+from spinmill.work import Work
 
-_REMEDY = "raise seconds, or population and sweeps"
+_STAGES = 48
+_SHORTEST_STAGE = 4
+_LEAST_EFFECTIVE_SHARE = 0.85
+# Beyond these, the runs' estimates are too skewed for their spread to give an interval.
+LARGEST_SPREAD = 0.5
+_FEWEST_FAMILIES = 4.0  # for each run
 
 
-class _Verdict(NamedTuple):
-    status: Status
-    message: str
-    details: Details
+class Population(NamedTuple):
+    """A population at one stop. `log_z` is the logarithm of an unbiased estimate of Z."""
+
+    log_z: float
+    sampled: Sampled
 
 
-def log_z(
-    model: Model,
-    beta: float,
+def anneal_population(
+    dynamics: Dynamics,
+    legs: list[Points],
+    population: int,
+    stops: Stops,
+    keep: int,
     rng: np.random.Generator,
-    *,
-    threads: int | None = 1,
-    seconds: float | None = None,
-    population: int | None = None,
-    sweeps: int | None = None,
-    runs: int = 16,
-) -> LogZ:
-    """Estimate log Z, with a 95% interval.
-
-    By default the work grows until the standard error is about 0.01 or a cap is met.
-
-    Parameters
-    ----------
-    seconds
-        Work for about this long, not counting compilation.
-    population, sweeps
-        The replicas of each run, rounded up to a multiple of 64, and the sweeps that each makes
-        on the way to `beta`. Giving either fixes the work; the other then matches it, within
-        the cap.
-    runs
-        The number of independent runs. With `seconds`, about this many are made.
-    """
-    effort = Effort.checked(seconds, population, sweeps, runs)
-    ensemble = Ensemble(model, beta, rng, threads)
-    estimate = ensemble.estimate(effort)
-    status, message, details = _judge(ensemble, estimate)
-    value = estimate.log_z - beta * model.to_spin().offset
-    margin = special.stdtrit(len(estimate.runs) - 1, 0.975) * estimate.error
-    margin = float(margin + ensemble.rounding)
-    return LogZ(value, value - margin, value + margin, status, "population", message, details)
+    work: Work,
+) -> list[Population]:
+    """Take a population along each leg in turn, resampling whenever its weights grow uneven."""
+    chains = Chains(dynamics, dynamics.path.start(population, rng, work), work)
+    replicas = chains.replicas
+    ancestors = np.arange(replicas.count)
+    sweeps = sum(leg.shape[1] - 1 for leg in legs)
+    stage = max(sweeps // _STAGES, _SHORTEST_STAGE)
+    log_z = dynamics.path.log_z_start
+    at_stops = []
+    for leg in legs:
+        for first in range(0, leg.shape[1] - 1, stage):
+            chains.advance(leg[:, first : first + stage + 1])
+            is_last = first + stage + 1 >= leg.shape[1]
+            log_z += resample(
+                replicas, ancestors, math.inf if is_last else _LEAST_EFFECTIVE_SHARE, rng
+            )
+        record = Record(stops.observers, rng)
+        stops.stay(chains, leg[0, -1], sweeps, record, keep, ancestors)
+        families = replicas.count**2 / float((np.bincount(ancestors) ** 2).sum())
+        at_stops.append(Population(log_z, record.as_one_run(families)))
+    return at_stops
 
 
-def sample(
-    model: Model,
-    beta: float,
-    rng: np.random.Generator,
-    *,
-    draws: int,
-    chains: int,
-    threads: int | None = 1,
-    seconds: float | None = None,
-    population: int | None = None,
-    sweeps: int | None = None,
-    runs: int = 16,
-) -> Draws:
-    """Draw weighted states, and estimate the marginals from the whole of every population.
-
-    The options are those of `log_z`. Every draw is a replica of its own, weighted by its run's
-    estimate of Z. The chains only give the result its shape.
-    """
-    effort = Effort.checked(seconds, population, sweeps, runs)
-    shape = (whole_number("chains", chains), whole_number("draws", draws))
-    wanted = math.prod(shape)
-    if effort.population and effort.population * effort.runs < wanted:
-        raise Error(
-            f"{wanted} draws need a population of {math.ceil(wanted / effort.runs)} or more"
-        )
-    ensemble = Ensemble(model, beta, rng, threads, draws=wanted)
-    estimate = ensemble.estimate(effort)
-    status, message, details = _judge(ensemble, estimate)
-
-    each = math.ceil(wanted / len(estimate.runs))
-    chosen = rng.permutation(each * len(estimate.runs))[:wanted]
-    spins = np.concatenate([run.spins[:each] for run in estimate.runs])[chosen]
-    log_weights = np.array([run.log_z for run in estimate.runs]) - estimate.log_z
-    return Draws(
-        from_spins(model, spins).reshape(*shape, model.size),
-        status,
-        message,
-        log_weight=log_weights[chosen // each].reshape(shape),
-        marginals=_marginals(estimate),
-        details=details | {"log_z": estimate.log_z - beta * model.to_spin().offset},
-    )
-
-
-def _marginals(estimate: Estimate) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    shares, weights = np.array([run.marginals for run in estimate.runs]), estimate.weights
-    means = np.clip(weights @ shares, 0, 1)
-    # The jackknife: leaving a run out moves the mean by this much.
-    moves = (weights / np.maximum(1 - weights, 1e-12))[:, None] * (means - shares)
-    # The runs agree exactly on a spin that none of them saw flip, which does not make it certain.
-    errors = np.hypot(moves.std(axis=0) * math.sqrt(len(weights) - 1), 1 / estimate.families)
-    return means, np.minimum(errors, 0.5)
-
-
-def _judge(ensemble: Ensemble, estimate: Estimate) -> _Verdict:
-    count = len(estimate.runs)
-    details: Details = {
-        "runs": count,
-        "population": estimate.population,
-        "sweeps": estimate.sweeps,
-        "updates": ensemble.updates,
-        "standard_error": estimate.error,
-        "spread": estimate.spread,
-        "families": estimate.families,
-    }
-    done = f"{count} runs of {estimate.population} replicas and {estimate.sweeps} sweeps"
-    if doubt := ensemble.doubt(estimate):
-        return _Verdict("unreliable", f"{done}: {doubt}; {_REMEDY}", details)
-    return _Verdict("estimate", done, details)
+def pool_populations(populations: list[Population]) -> Pool:
+    """Return the mean Z of equal, independent runs. In averages, each counts by its own Z."""
+    count = len(populations)
+    log_zs = np.array([population.log_z for population in populations])
+    top = log_zs.max()
+    counts = np.append(count, np.full(count, count - 1))
+    log_z = top + (special.logsumexp(left_out(log_zs - top), axis=1) - np.log(counts))
+    pool = Pool([population.sampled for population in populations], log_z, log_zs - log_z[0])
+    spread = float((log_zs - top).std(ddof=1))
+    pool.details = {"spread": spread, "families": pool.families}
+    if spread > LARGEST_SPREAD:
+        pool.fault = f"their log Z differ by {spread:.2g}, more than {LARGEST_SPREAD}"
+        pool.shortfall = max((2 * spread / LARGEST_SPREAD) ** 2, pool.shortfall)
+    elif pool.families < _FEWEST_FAMILIES * count:
+        pool.fault = f"their replicas descend from only about {pool.families:.0f} first ones"
+    return pool

@@ -17,12 +17,14 @@ from spinmill.options import MethodOptions, Option, options_of, tasks_of
 from spinmill.pns.options import Metropolis, PartialNeighborSearch, RejectionFree
 from spinmill.search.options import GroundStateSearch
 from spinmill.sss.options import StateSpaceMCMC, StateSpaceSampling
+from spinmill.tempering.options import ParallelTempering
 
 # One line for each method. The list is a type, so that a type checker knows the names too.
 MethodChoice = (
     Literal["auto"]
     | (Exact | Literal["exact"])
     | (PopulationAnnealing | Literal["population"])
+    | (ParallelTempering | Literal["tempering"])
     | (StateSpaceSampling | Literal["sss"])
     | (ParallelTraceGibbs | Literal["parallel"])
     | (SuperChainTraceGibbs | Literal["superchain"])

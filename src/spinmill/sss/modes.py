@@ -4,7 +4,7 @@ import numpy as np
 
 from spinmill.annealing.options import PopulationAnnealing
 from spinmill.costs.sss import annealing_nanoseconds
-from spinmill.mcmc.basins import STEPS, find_basins
+from spinmill.mcmc.basins import find_basins
 from spinmill.model.model import Model
 from spinmill.sss.heuristics.sweeping import mean_degree
 from spinmill.work import Work
@@ -35,7 +35,7 @@ def missed_weight(
     annealing = PopulationAnnealing(population=_POPULATION, runs=_RUNS, sweeps=sweeps)
     annealed = annealing.log_z(model, beta, rng, threads).low
     spins = model.to_spin()
-    with Work("mean field", STEPS) as work:
+    with Work("mean field", 0) as work:
         proved = find_basins(spins, beta, rng, work).log_weights.max() - beta * spins.offset
     if max(annealed, proved) <= high + _NEGLIGIBLE:
         return ""

@@ -7,7 +7,7 @@ _RUNS = ("log_z", "marginals")
 PAPER = Paper(
     title="The methods compared",
     citation="This experiment is spinmill's own, and is in none of the papers.",
-    sources="The models are small enough to solve exactly. Each method runs on one thread.",
+    sources="Every model has an exact answer. Each method runs on one thread.",
     figures=(
         FigureOrTable(
             "errors",
@@ -21,6 +21,20 @@ PAPER = Paper(
             "The certified method pays for a proof, so its error is far below what it promises, "
             "and it refuses the cold models. State space sampling keeps its tree, so on the cold "
             "dense model more draws cost it almost nothing. Markov chains give no log Z.",
+            extra=True,
+        ),
+        FigureOrTable(
+            "hard",
+            "errors.hard_figure",
+            ("hard",),
+            "Error against CPU time on hard models",
+            "Root mean square error of log Z on an assignment problem as a penalty QUBO, on a "
+            "restricted Boltzmann machine with ten wells, and on a ferromagnet well below its "
+            "transition. The exact answers come from a sum over permutations, a sum over the "
+            "hidden layer, and Kaufman's formula. The times include the trial runs that choose a "
+            "path; the plain path cools the whole model by one beta. Bands are 95% bootstrap "
+            "intervals over independent runs, and a hollow marker means that most runs called "
+            "themselves unreliable.",
             extra=True,
         ),
     ),

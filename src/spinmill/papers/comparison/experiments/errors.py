@@ -4,41 +4,24 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from spinmill.adaptive.methods import parallel
-from spinmill.annealing import population
 from spinmill.api.datasets import draws_dataset
+from spinmill.api.methods import configured
 from spinmill.errors import Error
 from spinmill.exact import solve
 from spinmill.model.model import Model
-from spinmill.pns.options import Metropolis, PartialNeighborSearch, RejectionFree
-from spinmill.sss import methods as sss
+from spinmill.papers.comparison.experiments import solvable
 
-
-def _sample_by(
-    method: Any, model: Model, beta: float, rng: Any, draws: int, chains: int, **options: Any
-) -> Any:
-    return method(**options).sample(model, beta, draws, chains, rng, threads=1)
-
-
-_LOG_Z: dict[str, Callable[..., Any]] = {
-    "population": population.log_z,
-    "sss": sss.log_z,
-    "parallel": parallel,
-}
-_SAMPLE: dict[str, Callable[..., Any]] = {
-    "population": population.sample,
-    "sss": sss.sample,
-    "metropolis": partial(_sample_by, Metropolis),
-    "rejection-free": partial(_sample_by, RejectionFree),
-    "pns": partial(_sample_by, PartialNeighborSearch),
-}
 _CHAINS = 4
+_HARD_MODELS: dict[str, Callable[[int], solvable.Solved]] = {
+    "assignment": lambda size: solvable.assignment(0, side=size),
+    "machine": lambda size: solvable.boltzmann_machine(0, visible=size),
+    "lattice": lambda size: solvable.torus(size, 0.6),
+}
 
 
 def log_z(
@@ -53,12 +36,52 @@ def log_z(
 
     def attempt(effort: int) -> dict[str, Any]:
         options = _options(method, effort, instance.size, beta)
-        with suppress(Error):  # a refusal is this method's answer
-            result, seconds = _timed(_LOG_Z[method], instance, beta, rng, **options)
-            return {"error": abs(result.log_z - exact), "seconds": seconds, "status": result.status}
-        return {"error": math.nan, "seconds": math.nan, "status": "refused"}
+        return _log_z_error(method, options, instance, beta, exact, rng)
 
     return _attempts(attempt, efforts, runs).assign(exact=exact)
+
+
+def hard_log_z(
+    rng: np.random.Generator,
+    model: str,
+    method: str,
+    sizes: dict[str, int],
+    sweeps: int,
+    efforts: list[int],
+    runs: int,
+) -> xr.Dataset:
+    """The method "plain" is population annealing that is allowed no other path or move."""
+    instance, exact = _HARD_MODELS[model](sizes[model])
+
+    def attempt(effort: int) -> dict[str, Any]:
+        annealing = {"population": 64, "runs": 8, "sweeps": sweeps * effort}
+        heuristic = {"sweeps": math.ceil(sweeps / 50)}
+        calls: dict[str, tuple[str, dict[str, Any]]] = {
+            "population": ("population", annealing),
+            "plain": ("population", annealing | {"plain": True}),
+            "tempering": ("tempering", {"sweeps": sweeps * effort // 4}),
+            "sss": (
+                "sss",
+                {"draws": 25 * effort, "population": 128, "heuristic_options": heuristic},
+            ),
+        }
+        return _log_z_error(*calls[method], instance, 1.0, exact, rng)
+
+    return _attempts(attempt, efforts, runs).assign(exact=exact, spins=instance.size)
+
+
+def _log_z_error(
+    method: str,
+    options: dict[str, Any],
+    model: Model,
+    beta: float,
+    exact: float,
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    with suppress(Error):  # a refusal is this method's answer
+        result, seconds = _timed(configured(method, options).log_z, model, beta, rng, threads=1)
+        return {"error": abs(result.log_z - exact), "seconds": seconds, "status": result.status}
+    return {"error": math.nan, "seconds": math.nan, "status": "refused"}
 
 
 def marginals(
@@ -72,9 +95,10 @@ def marginals(
     exact = solve.marginals(instance, beta)
 
     def attempt(effort: int) -> dict[str, Any]:
-        options = {"draws": _CHAINS} | _options(method, effort, instance.size, beta)
-        options |= {"draws": options["draws"] // _CHAINS, "chains": _CHAINS}
-        draws, seconds = _timed(_SAMPLE[method], instance, beta, rng, **options)
+        options = _options(method, effort, instance.size, beta)
+        each = options.pop("draws", _CHAINS) // _CHAINS
+        sample = configured(method, options).sample
+        draws, seconds = _timed(sample, instance, beta, each, _CHAINS, rng, threads=1)
         judged = draws_dataset(instance, beta, draws, rng)
         error = math.sqrt(np.mean((judged["marginal"].values - exact) ** 2))
         return {"error": error, "seconds": seconds, "status": judged.attrs["status"]}
@@ -86,6 +110,8 @@ def _options(method: str, effort: int, size: int, beta: float) -> dict[str, Any]
     """A method's settings for work in proportion to `effort`."""
     if method == "population":
         return {"population": 512 * effort, "sweeps": math.ceil(40 * beta)}
+    if method == "tempering":
+        return {"sweeps": 1000 * effort}
     if method == "sss":
         heuristic = {"sweeps": math.ceil(3 + 10 * beta)}
         return {"draws": 100 * effort, "population": 512, "heuristic_options": heuristic}

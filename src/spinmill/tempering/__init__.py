@@ -1,0 +1,1 @@
+"""Parallel tempering, over the paths and moves of `mcmc`."""

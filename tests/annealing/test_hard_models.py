@@ -1,0 +1,167 @@
+"""Both drivers on small members of each hard family. `test_calibration.py` has the coverage."""
+
+import numpy as np
+import pytest
+
+from spinmill import ParallelTempering, PopulationAnnealing
+from spinmill.annealing import sizing
+from spinmill.annealing.reference_fit import fit_reference
+from spinmill.errors import Error
+from spinmill.mcmc.basins import Basins
+from spinmill.mcmc.mixtures import fit_mixture
+from spinmill.model.generators import spin_glass
+from spinmill.model.model import Model
+from spinmill.papers.comparison.experiments import solvable
+from spinmill.stats.observables import ScanRequest
+from tests import oracles, penalty_models
+from tests.annealing import hard_cases
+from tests.penalty_models import disguised
+
+# A margin is over two standard errors, so a right answer lies within this many nearly always.
+MARGINS = 3
+METHODS = [PopulationAnnealing(population=64, sweeps=1000), ParallelTempering(sweeps=640)]
+each_method = pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
+
+
+def stream(seed=0):
+    return np.random.default_rng(seed)
+
+
+def assert_agrees(result, exact, largest_margin=0.3):
+    margin = result.high - result.log_z
+    assert result.status == "estimate", result.message
+    assert abs(result.log_z - exact) < MARGINS * margin and margin < largest_margin
+
+
+@each_method
+@pytest.mark.parametrize(
+    "family, path",
+    [
+        (penalty_models.knapsacks, "weighted sum"),
+        (solvable.assignment, "permutation of 8"),
+        (lambda seed: solvable.boltzmann_machine(seed, visible=150), "mixture"),
+        (lambda seed: hard_cases.planted(seed, sites=50, strength=20.0), "mixture"),
+    ],
+    ids=["knapsack", "assignment", "machine", "first order"],
+)
+def test_a_path_that_suits_the_model_is_chosen_in_any_gauge(method, family, path):
+    model, exact = family(0)
+    result = method.log_z(disguised(model, 0), 1.0, stream(), 1)
+    assert path in result.message
+    assert_agrees(result, exact)
+
+
+def test_negative_beta_finds_the_same_constraints():
+    model, exact = penalty_models.choice(0)
+    result = METHODS[0].log_z(model.scaled(-0.5), -2.0, stream(), 1)
+    assert "choice of 10 among 40" in result.message
+    assert_agrees(result, exact)
+
+
+@each_method
+def test_marginals_hold_within_their_errors_under_a_constraint(method):
+    costs = stream(3).normal(0, 2, 40)
+    constraint = [(np.ones(40), 10, 40.0)]
+    log_z = penalty_models.sums_log_z(costs, constraint)
+    without = [(np.ones(39), 10, 40.0)]
+    exact = [
+        1 - np.exp(penalty_models.sums_log_z(np.delete(costs, i), without) - log_z)
+        for i in range(40)
+    ]
+    model = penalty_models.penalised(costs, None, constraint)
+    draws = method.sample(model, 1.0, 100, 4, stream(), 1)
+    means, errors = draws.marginals
+    assert draws.status == "estimate" and (draws.state.sum(axis=-1) == 10).all()
+    assert (np.abs(means - exact) < 6.5 * errors).all() and errors.max() < 0.04
+
+
+@each_method
+def test_threads_leave_a_fitted_path_alone(method):
+    model, _ = solvable.boltzmann_machine(1, visible=150)
+    assert method.log_z(model, 1.0, stream(), 1) == method.log_z(model, 1.0, stream(), 2)
+
+
+def test_a_large_model_is_annealed_there_and_back(monkeypatch):
+    monkeypatch.setattr(sizing, "DEFAULT_WORK", 9e7)
+    model, exact = solvable.torus(64, 0.35)
+    result = PopulationAnnealing().log_z(model, 1.0, stream(), 1)
+    assert "there and back" in result.message
+    assert_agrees(result, exact, 1.0)
+    # The estimate is far closer than either bound.
+    assert abs(result.log_z - exact) < result.details["gap"] / 4
+    draws = PopulationAnnealing().sample(model, 1.0, 200, 2, stream(), 1)
+    means, errors = draws.marginals
+    assert len(np.unique(draws.state.reshape(400, -1), axis=0)) == 400
+    assert np.mean(((means - 0.5) / errors) ** 2) == pytest.approx(1, abs=0.4)
+
+
+def test_a_large_frozen_glass_is_unreliable(monkeypatch):
+    monkeypatch.setattr(sizing, "DEFAULT_WORK", 9e7)
+    result = PopulationAnnealing().log_z(spin_glass((40, 40), 0), 4.0, stream(), 1)
+    assert result.status == "unreliable" and "froze" in result.message
+
+
+def test_a_mixture_gives_each_heavy_basin_a_component():
+    means = 0.9 * np.array([[1, 1, -1, 1], [1, 1, 1, -1], [1, 1, -1, -1]], float)
+    fields, log_shares = fit_mixture(Basins(means, np.array([5.0, 5.0, 3.0, -90.0])), 0.5)
+    assert np.sign(fields).T.tolist() == [[1, 1, 1], [-1, 1, -1]]
+    assert log_shares[0] - log_shares[1] == pytest.approx((2 + np.log(2)) / 2)
+    assert fit_reference(Model([1.0]), 10.0, stream(), 1) is None
+
+
+@pytest.mark.parametrize("beta", [-1.5, 0.0, 2.0, 1e5])
+def test_tempering_at_any_temperature(beta):
+    model = oracles.random_model(10, 0, "BINARY")
+    result = ParallelTempering(sweeps=8000).log_z(model, beta, stream(), 1)
+    assert_agrees(result, oracles.log_z(model, beta))
+    assert result.details["round_trips"] > result.details["ladders"]
+
+
+@pytest.mark.parametrize("model", [Model([], offset=2), Model([1.0]), Model([0, 0], [(0, 1)], [1])])
+def test_tempering_on_degenerate_models(model):
+    exact = oracles.log_z(model, 1.0) if model.size else -2
+    assert_agrees(ParallelTempering().log_z(model, 1.0, stream(), 1), exact, 0.05)
+    assert ParallelTempering().sample(model, 1.0, 3, 2, stream(), 1).state.shape == (
+        2,
+        3,
+        model.size,
+    )
+
+
+def test_temperings_draws_are_those_of_the_model():
+    model = oracles.random_model(6, 3)
+    draws = ParallelTempering(sweeps=150_000).sample(model, 1.0, 2000, 4, stream(), 1)
+    assert oracles.chi_square_p(draws.state, oracles.probabilities(model, 1)) > oracles.SIGNIFICANCE
+
+
+def test_the_ladder_tunes_itself_to_its_barrier():
+    model = spin_glass((8, 8), 0)
+    tuned = ParallelTempering(sweeps=4000, plain=True).log_z(model, 1.5, stream(), 1).details
+    assert 1.5 < (tuned["rungs"] - 1) / tuned["barrier"] < 2.7
+    few = ParallelTempering(sweeps=4000, rungs=2, plain=True).log_z(model, 3.0, stream(), 1)
+    assert few.details["rungs"] == 2 and few.status == "unreliable"
+
+
+@pytest.mark.parametrize(
+    "options, cause",
+    [({"rungs": 1}, "rungs"), ({"rungs": 10**9}, "GB"), ({"seconds": 1, "sweeps": 9}, "only one")],
+)
+def test_bad_tempering_options_are_refused(options, cause):
+    with pytest.raises(Error, match=cause):
+        ParallelTempering(**options).log_z(Model([1.0]), 1.0, stream(), 1)
+
+
+@each_method
+def test_a_scan_takes_betas_of_both_signs_in_any_order(method):
+    model, betas = oracles.random_model(8, 1), np.array([1.0, -0.5, 0.0, 0.3, 1.0])
+    curves = method.scan(model, ScanRequest(betas, marginals=True), stream(), 1)
+    energies = model.energy(oracles.all_states(model))
+    exact = {
+        "log_z": [oracles.log_z(model, beta) for beta in betas],
+        "mean_energy": [oracles.probabilities(model, beta) @ energies for beta in betas],
+        "marginal": [oracles.marginals(model, beta) for beta in betas],
+    }
+    assert set(curves.status) == {"estimate"}
+    for name, expected in exact.items():
+        value, error = curves.values[name]
+        assert (np.abs(value - expected) <= 6.5 * error).all() and error.max() < 0.4, name
