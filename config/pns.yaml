@@ -133,7 +133,7 @@ experiments:
     job_megabytes: 350
     smoke: {over: {instance_seed: [0, 1, 2, 3]}, sizes: [3200], runs: 16, timed_samples: 50000,
             jobs: 1, job_seconds: 10}
-    full: {sizes: [768000, 1536000], runs: 192, jobs: 10, job_seconds: 100}
+    full: {sizes: [768000, 1536000], jobs: 10, job_seconds: 110}
 
   # Whether the gains grow with the dimension, and as the target gets more peaked.
   growth:
@@ -205,7 +205,7 @@ experiments:
     job_seconds: 30
     job_megabytes: 350
     smoke: {over: {instance_seed: [0, 1]}, points: 3, runs: 2000, job_seconds: 10}
-    full: {points: 15, runs: 100000, jobs: 3, job_seconds: 100}
+    full: {points: 15, runs: 100000, jobs: 3, job_seconds: 110}
 
   selection:
     function: selection.timing
@@ -255,7 +255,7 @@ experiments:
     job_seconds: 40
     job_megabytes: 350
     smoke: {draws: [10, 40], thin: 512, repeats: 2, job_seconds: 15}
-    full: {draws: [50, 200, 800, 3200, 12800], repeats: 10, jobs: 10, job_seconds: 90}
+    full: {draws: [50, 200, 800, 3200, 12800], repeats: 10, jobs: 10, job_seconds: 130}
 
   advice:
     function: beyond.advice

@@ -8,7 +8,7 @@ from spinmill import Error, Model, generators
 from spinmill.errors import UnreliableWarning
 from spinmill.exact.solve import marginals
 from spinmill.pns import Method
-from spinmill.pns.exchange import ExchangeRunner, Ladder
+from spinmill.pns.exchange import ExchangeLadder, ExchangeRunner
 from spinmill.pns.method import chain_settings
 from spinmill.pns.runner import model_chain
 from spinmill.pns.weights import dense_weights, sparse_weights
@@ -51,7 +51,7 @@ def test_the_replicas_have_the_exact_law_of_metropolis_chains_under_exchange(den
     model = oracles.random_model(3, seed=4)
     weights = sparse_weights(model, 1.0)
     weights = dense_weights(weights) if dense else weights
-    ladder = Ladder(np.array([0.1, 0.45, 1]), np.full(3, 3), np.array([1, 2, 5]))
+    ladder = ExchangeLadder(np.array([0.1, 0.45, 1]), np.full(3, 3), np.array([1, 2, 5]))
     settings = chain_settings(Method("pns", 1, 1, "systematic"), 3)
     runner = ExchangeRunner(weights, settings, ladder, np.random.default_rng(0))
     up = model_chain(weights, settings, np.ones(3, np.int8), np.random.default_rng(0))
@@ -115,7 +115,11 @@ def test_threads_do_not_change_the_draws():
     assert one["state"].equals(two["state"])
 
 
-@pytest.mark.parametrize("options", [{"temperatures": 1}, {"exchange": "yes"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{"temperatures": 1}, {"exchange": "yes"}, {"block": 10**9, "exchange": True}],
+    ids=str,
+)
 def test_refusals(options):
     with pytest.raises(Error, match=next(iter(options))):
         draw("pns", TWO_VALLEYS, **options)

@@ -22,6 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from spinmill.errors import Error
 from spinmill.pns.algorithms import alternating_rejection_free
 from spinmill.pns.chain_log import ChainLog, new_clock
 from spinmill.pns.choices import metropolis_accepts, random_spins
@@ -43,13 +44,15 @@ _ESSENTIAL_STAGES = 4  # these are run whatever the budget
 # A cold replica's round is at most this many times the least. The bound limits what a round can
 # cost when a replica enters a valley with more free flips than the pilot saw.
 _MOST_LENGTHENING = 256
+# At beta = 0 every sample is a step, so a longer round would take seconds for that replica alone.
+_MOST_PASS_SAMPLES = 10**8
 _UNUSED_MOVES = 1024  # the length of a log of moves that nothing reads
 
 _HOT = 1
 _COLD = 2
 
 
-class Ladder(NamedTuple):
+class ExchangeLadder(NamedTuple):
     """The temperatures as fractions of the target's beta, rising to 1, and their rounds' lengths.
 
     In a round, temperature k runs `blocks[k]` blocks of `block_samples[k]` original samples.
@@ -79,7 +82,7 @@ class _Replicas(NamedTuple):
 @kernel(allocates=False)
 def replica_exchange(
     chain: SparseChain | DenseChain,
-    ladder: Ladder,
+    ladder: ExchangeLadder,
     replicas: _Replicas,
     logs: tuple[ChainLog, ChainLog],
     rounds: tuple[int, int],
@@ -115,7 +118,7 @@ def replica_exchange(
 
 @inlined(allocates=False)
 def _try_exchange(
-    chain: SparseChain | DenseChain, ladder: Ladder, replicas: _Replicas, k: int
+    chain: SparseChain | DenseChain, ladder: ExchangeLadder, replicas: _Replicas, k: int
 ) -> None:
     """Exchange the replicas at temperatures k and k + 1, by the Metropolis rule."""
     hotter = replicas.at_temperature[k]
@@ -143,7 +146,7 @@ class ExchangeRunner:
         self,
         weights: SparseWeights | DenseWeights,
         settings: ChainSettings,
-        ladder: Ladder,
+        ladder: ExchangeLadder,
         rng: np.random.Generator,
     ) -> None:
         self.settings = settings
@@ -249,7 +252,9 @@ class ExchangeRunner:
         ladder = _ladder(betas, step_rates, self.settings, len(self.chain.sets.members))
         self._install(ladder, self._replicas.states[kept], self._replicas.fields[kept])
 
-    def _install(self, ladder: Ladder, states: NDArray[np.int8], fields: NDArray[Any]) -> None:
+    def _install(
+        self, ladder: ExchangeLadder, states: NDArray[np.int8], fields: NDArray[Any]
+    ) -> None:
         count = len(states)
         self.ladder = ladder
         self._replicas = _Replicas(
@@ -263,8 +268,16 @@ class ExchangeRunner:
         )
 
 
-def first_ladder(settings: ChainSettings, variables: int, temperatures: int | None) -> Ladder:
+def first_ladder(
+    settings: ChainSettings, variables: int, temperatures: int | None
+) -> ExchangeLadder:
     """Return evenly spaced temperatures with the shortest rounds, for a pilot to start from."""
+    sets = -(-variables // settings.set_size)
+    if settings.block and sets * settings.block > _MOST_PASS_SAMPLES:
+        raise Error(
+            f"between exchanges each replica takes a block with each of {sets:,} sets, so block "
+            f"must be at most {_MOST_PASS_SAMPLES // sets:,}"
+        )
     betas = np.linspace(0, 1, temperatures or _FIRST_TEMPERATURES)
     return _ladder(betas, np.ones(len(betas)), settings, variables)
 
@@ -274,13 +287,13 @@ def _ladder(
     steps_per_sample: NDArray[np.float64],
     settings: ChainSettings,
     variables: int,
-) -> Ladder:
+) -> ExchangeLadder:
     """Give each temperature the samples that take about one step for each variable."""
     sweeps = np.clip(1 / steps_per_sample, 1, _MOST_LENGTHENING)
     samples = np.rint(variables * sweeps).astype(np.int64)
     if settings.block is None:
-        return Ladder(betas, np.ones(len(betas), np.int64), samples)
+        return ExchangeLadder(betas, np.ones(len(betas), np.int64), samples)
     # A round goes through all the sets a whole number of times.
     sets = -(-variables // settings.set_size)
     passes = np.maximum(1, np.rint(samples / float(sets * settings.block))).astype(np.int64)
-    return Ladder(betas, passes * sets, np.full(len(betas), settings.block))
+    return ExchangeLadder(betas, passes * sets, np.full(len(betas), settings.block))

@@ -106,7 +106,7 @@ class GraphChain(NamedTuple):
         Q_i(x, y) and min(1, pi(y) Q_i(y, x) / pi(x) Q_i(x, y)), of shape (i, x, y).
     state, current_set, neighbor_count
         x, i and the size of N_i(x). Each is an array of one element, so that it can change.
-    neighbors, weights
+    neighbors, rates
         N_i(x) at the front, and what its members are chosen in proportion to. Both change.
     most_neighbors
         Of a state with more neighbors than this, a random subset is taken, as Basic PNS does.
@@ -118,7 +118,7 @@ class GraphChain(NamedTuple):
     current_set: NDArray[np.int64]
     neighbor_count: NDArray[np.int64]
     neighbors: NDArray[np.int64]
-    weights: NDArray[np.float64]
+    rates: NDArray[np.float64]
     most_neighbors: int
     random_sets: bool
     race: bool
@@ -136,7 +136,7 @@ class GraphChain(NamedTuple):
             return self.state[0]  # which is never accepted
         proposal = self.proposals[self.current_set[0], self.state[0]]
         for position in range(self.neighbor_count[0]):
-            self.weights[position] = proposal[self.neighbors[position]]
+            self.rates[position] = proposal[self.neighbors[position]]
         return self._choose_neighbor()
 
     def log_hastings_ratio(self, neighbor: int) -> float:
@@ -149,7 +149,7 @@ class GraphChain(NamedTuple):
     def evaluate_neighbors(self) -> None:
         for position in range(self.neighbor_count[0]):
             entry = (self.current_set[0], self.state[0], self.neighbors[position])
-            self.weights[position] = self.proposals[entry] * self.acceptances[entry]
+            self.rates[position] = self.proposals[entry] * self.acceptances[entry]
 
     def escape_probability(self) -> float:
         if self.neighbor_count[0] == 0:
@@ -159,7 +159,7 @@ class GraphChain(NamedTuple):
         accepted = 0.0
         for position in range(self.neighbor_count[0]):
             proposed += proposal[self.neighbors[position]]
-            accepted += self.weights[position]
+            accepted += self.rates[position]
         return accepted / proposed  # within a random subset, the proposal is renormalised
 
     def jump(self) -> int:
@@ -169,7 +169,7 @@ class GraphChain(NamedTuple):
 
     def _choose_neighbor(self) -> int:
         count = self.neighbor_count[0]
-        return self.neighbors[choose_proportionally(self.weights, count, self.race, self.rng_state)]
+        return self.neighbors[choose_proportionally(self.rates, count, self.race, self.rng_state)]
 
     def _list_neighbors(self) -> None:
         proposal = self.proposals[self.current_set[0], self.state[0]]
@@ -200,7 +200,7 @@ def graph_chain(
         current_set=np.array([len(proposals) - 1]),
         neighbor_count=np.array([len(first_neighbors)]),
         neighbors=np.resize(first_neighbors, size),
-        weights=np.empty(size),
+        rates=np.empty(size),
         most_neighbors=settings.set_size if settings.name == "basic-pns" else size,
         random_sets=settings.random_sets,
         race=settings.race,
