@@ -8,7 +8,7 @@ import numpy as np
 
 from spinmill.adaptive.chains import GlauberChain
 from spinmill.adaptive.estimators import CountedEstimate
-from spinmill.adaptive.options import ParallelTraceGibbs, RelativeErrorOptions
+from spinmill.adaptive.options import RelativeErrorOptions
 from spinmill.adaptive.planning import UNREACHABLE_STEPS, CertificatePlan, CertificatePlanner
 from spinmill.adaptive.sampling import ChainPair
 from spinmill.errors import Error, positive, whole_number
@@ -45,13 +45,6 @@ def log_z(
     with Work(f"{options.name}, about {plan.steps:.1e} steps", plan.steps, threads) as work:
         estimate = plan.run(rng, work, budget)
     return _result(options, estimate, plan)
-
-
-def parallel(
-    model: Model, beta: float, rng: np.random.Generator, *, threads: int = 1, **options: Any
-) -> LogZ:
-    """Run ParallelTraceGibbs with its options as keywords."""
-    return log_z(ParallelTraceGibbs(**options), model, beta, rng, threads)
 
 
 def affordable_plan(
