@@ -7,7 +7,17 @@ from pathlib import Path
 
 from benchmarks.timing import Setting
 
-SUITES = ("annealing", "population", "exact", "search", "scaling", "sss", "pns", "glauber")
+SUITES = (
+    "annealing",
+    "population",
+    "exact",
+    "search",
+    "scaling",
+    "sss",
+    "pns",
+    "glauber",
+    "certified",
+)
 
 
 def main() -> None:
