@@ -13,11 +13,22 @@ from spinmill.work import Work
 
 
 class ScpStep(NamedTuple):
-    """The chain's state after a step, whether that was a move, and the proposal's log weight."""
+    """One step of the chain.
+
+    Attributes
+    ----------
+    state
+        The chain's state afterwards.
+    proposal, log_weight
+        The forward sample, and its log weight as in importance sampling.
+    acceptance
+        The probability with which it was accepted: alpha in the paper.
+    """
 
     state: ScoredState
-    accepted: bool
+    proposal: ScoredState
     log_weight: float
+    acceptance: float
 
 
 def scp_mcmc_step(
@@ -35,9 +46,9 @@ def scp_mcmc_step(
     energy = _energy(process, proposal)
     energy_change = energy - _energy(process, current)
     log_ratio = -process.beta * energy_change + log_q_reverse - proposal.log_q
-    accepted = rng.random() < math.exp(min(log_ratio, 0))
-    log_weight = -process.beta * energy - proposal.log_q
-    return ScpStep(proposal if accepted else current, accepted, log_weight)
+    acceptance = math.exp(min(log_ratio, 0))
+    state = proposal if rng.random() < acceptance else current
+    return ScpStep(state, proposal, -process.beta * energy - proposal.log_q, acceptance)
 
 
 def propose(
@@ -91,8 +102,8 @@ def run_chains(
         for chain in range(chains):
             state = propose(process, None, rng)
             for step in steps:
-                state, accepted, log_weight = scp_mcmc_step(process, state, rng)
-                moves[chain] += accepted
+                state, proposal, log_weight, _ = scp_mcmc_step(process, state, rng)
+                moves[chain] += state is proposal
                 log_weights.append(log_weight)
                 if step >= 0:
                     spins[chain, step // thin] = state.spins

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from spinmill.sss.budget import (
 from spinmill.sss.mcmc import run_chains
 from spinmill.sss.modes import missed_weight
 from spinmill.sss.options import StateSpaceMCMC, StateSpaceSampling
+from spinmill.sss.reads import weighting
 from spinmill.sss.sampler import describe, heuristic_use
 from spinmill.sss.weights import WeightedDraws, budget_remark
 from spinmill.stats.weights import log_mean_interval
@@ -34,6 +34,8 @@ def estimate_log_z(
 ) -> LogZ:
     """Return log Z by state space sampling."""
     drawn = weighted_draws(model, beta, options, rng, threads)
+    if options.reads is not None:
+        return weighting.checked_log_z(drawn, model, beta, rng, threads)
     seconds = seconds_to_spend(model, options.heuristic, options.seconds)
     return _checked_log_z(drawn, model, beta, seconds, rng, threads)
 
@@ -50,13 +52,17 @@ def sample_weighted(
     """Return weighted draws by state space sampling. All the chains come from one tree."""
     shape = (whole_number("chains", chains), whole_number("draws", draws))
     count = math.prod(shape)
-    seconds = 2 * seconds_to_spend(model, options.heuristic, None)
-    sized = sized_sampler(
-        model, beta, options, draws=count, seconds=seconds, rng=rng, threads=threads
-    )
-    _refuse_unasked(count, sized, options)
-    drawn = sized.sampler.draw(count)
-    result = _checked_log_z(drawn, model, beta, seconds, rng, threads)
+    if options.reads is not None:
+        drawn = weighted_draws(model, beta, replace(options, draws=count), rng, threads)
+        result = weighting.checked_log_z(drawn, model, beta, rng, threads)
+    else:
+        seconds = 2 * seconds_to_spend(model, options.heuristic, None)
+        sized = sized_sampler(
+            model, beta, options, draws=count, seconds=seconds, rng=rng, threads=threads
+        )
+        _refuse_unasked(count, sized, options)
+        drawn = sized.sampler.draw(count)
+        result = _checked_log_z(drawn, model, beta, seconds, rng, threads)
     return Draws(
         state=drawn.state.reshape(*shape, model.size),
         status=result.status,
@@ -116,6 +122,8 @@ def weighted_draws(
     threads: int,
 ) -> WeightedDraws:
     """Make as many draws as the options ask for, or else as many as a pilot says will fit."""
+    if options.reads is not None:
+        return weighting.draws_from_options(model, beta, options, rng)
     timed = options.seconds is not None
     seconds = seconds_to_spend(model, options.heuristic, options.seconds)
     draws = None if options.draws is None else whole_number("draws", options.draws)
@@ -162,15 +170,3 @@ def _checked_log_z(
         return result
     details = {"effective_beta": slope.value, "effective_beta_error": slope.error}
     return replace(result, details=result.details | details)
-
-
-def log_z(model: Model, beta: float, rng: np.random.Generator, **options: Any) -> LogZ:
-    """Call `estimate_log_z` with keywords, as the comparison of methods does."""
-    return estimate_log_z(model, beta, StateSpaceSampling(**options), rng, 1)
-
-
-def sample(
-    model: Model, beta: float, rng: np.random.Generator, *, draws: int, chains: int, **options: Any
-) -> Draws:
-    """Call `sample_weighted` with keywords, as the comparison of methods does."""
-    return sample_weighted(model, beta, draws, chains, StateSpaceSampling(**options), rng, 1)

@@ -1,5 +1,8 @@
 """A search for weight that the heuristic missed, which its own draws can never reveal."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from spinmill.annealing.options import PopulationAnnealing
@@ -19,28 +22,47 @@ _TIME_SHARE = 0.08
 _NEGLIGIBLE = 0.05  # nats: the two intervals are only 95% ones, and may just fail to meet
 
 
-def missed_weight(
-    model: Model, beta: float, high: float, seconds: float, rng: np.random.Generator, threads: int
-) -> str:
-    """Return a message if log Z is evidently above `high`, and otherwise nothing.
+class OtherEvidence(NamedTuple):
+    """Where methods that owe nothing to the heuristic put log Z, and which set the lower end."""
 
-    The evidence is a short population anneal, and mean-field theory's proved lower bound. `seconds`
-    is the nominal cost of the run that is being checked.
+    low: float
+    high: float
+    source: str
+
+    def missed_weight(self, high: float, culprit: str, remedy: str) -> str:
+        """Return a message if log Z is evidently above `high`, and otherwise nothing."""
+        if self.low <= high + _NEGLIGIBLE:
+            return ""
+        return (
+            f"{culprit} states that hold much of the weight: {self.source} puts log Z above"
+            f" {self.low:.2f}. Use {remedy}, or the method population"
+        )
+
+
+def other_evidence(
+    model: Model, beta: float, seconds: float, rng: np.random.Generator, threads: int
+) -> OtherEvidence:
+    """Run a short population anneal, and find mean-field theory's proved lower bound.
+
+    `seconds` is the nominal cost of the run that is being checked.
     """
     if not len(model.pairs):  # uncoupled variables have one mode
-        return ""
+        return OtherEvidence(-math.inf, -math.inf, "")
     nanoseconds = annealing_nanoseconds(model.size, mean_degree(model), 100)
     seconds_per_sweep = 1e-9 * _POPULATION * _RUNS * model.size * nanoseconds / 100
     sweeps = int(np.clip(_TIME_SHARE * seconds / seconds_per_sweep, _FEWEST_SWEEPS, _MOST_SWEEPS))
     annealing = PopulationAnnealing(population=_POPULATION, runs=_RUNS, sweeps=sweeps)
-    annealed = annealing.log_z(model, beta, rng, threads).low
+    annealed = annealing.log_z(model, beta, rng, threads)
     spins = model.to_spin()
     with Work("mean field", 0) as work:
         proved = find_basins(spins, beta, rng, work).log_weights.max() - beta * spins.offset
-    if max(annealed, proved) <= high + _NEGLIGIBLE:
-        return ""
-    evidence = "population annealing" if annealed > proved else "a mean-field bound"
-    return (
-        f"The heuristic misses states that hold much of the weight: {evidence} puts log Z above"
-        f" {max(annealed, proved):.2f}. Use another heuristic, or the method population"
-    )
+    source = "population annealing" if annealed.low > proved else "a mean-field bound"
+    return OtherEvidence(max(annealed.low, proved), max(annealed.high, proved), source)
+
+
+def missed_weight(
+    model: Model, beta: float, high: float, seconds: float, rng: np.random.Generator, threads: int
+) -> str:
+    """Return a message if a heuristic's draws, which put log Z below `high`, missed much weight."""
+    evidence = other_evidence(model, beta, seconds, rng, threads)
+    return evidence.missed_weight(high, "The heuristic misses", "another heuristic")

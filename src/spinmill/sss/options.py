@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any
 
 from spinmill.options import Count, MethodOptions, OnlyFor, Positive, WholeNumber
@@ -26,6 +27,10 @@ class StateSpaceSampling(MethodOptions):
     draws
         The number of weighted draws. By default a pilot fixes it. Only `log_z` takes it: `sample`
         has an argument of this name.
+    reads
+        States that were already collected, to use in place of a heuristic. They may be a dimod
+        SampleSet, a table or array with a row for each read, or a file of either. No sampler is
+        called, and only `draws` and `seconds` go with this option.
     heuristic
         The process that proposes states, by name or as package.module:name. The names are
         "annealing", "relaxation", "exact", "local-search", "perturb-and-map" and "opt-pns". A dimod
@@ -80,6 +85,7 @@ class StateSpaceSampling(MethodOptions):
 
     seconds: Annotated[Positive | None, OnlyFor("log_z")] = None
     draws: Annotated[Count | None, OnlyFor("log_z")] = None
+    reads: str | PathLike[str] | Any | None = None
     heuristic: str | Any = "annealing"
     heuristic_options: Mapping[str, Any] | None = None
     population: Count | None = None

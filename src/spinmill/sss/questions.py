@@ -1,6 +1,7 @@
 """Two other uses of the weights: counting ground states, and taking a heuristic's temperature."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -8,15 +9,19 @@ from typing import Any
 import numpy as np
 
 from spinmill.annealing.cooling import default_betas
-from spinmill.errors import Error, finite
+from spinmill.errors import Error, finite, whole_number
 from spinmill.model.clamping import clamp_array
 from spinmill.model.conversion import as_model
 from spinmill.model.model import Model, energy_bound
 from spinmill.results import Status
 from spinmill.search.options import GroundStateSearch
 from spinmill.seeds import Seed, random_stream
+from spinmill.sss.heuristics import BUILT_IN
+from spinmill.sss.heuristics.dimod_samplers import is_dimod_sampler
 from spinmill.sss.methods import weighted_draws
 from spinmill.sss.options import StateSpaceSampling
+from spinmill.sss.reads.loading import reads_under_clamp
+from spinmill.sss.reads.temperature import temperature_of_reads
 from spinmill.sss.sampler import free_model
 from spinmill.work import thread_count
 
@@ -65,16 +70,22 @@ class GroundStates:
 
 @dataclass(frozen=True)
 class EffectiveTemperature:
-    """The line log q = constant - beta E that best fits a heuristic's own probabilities.
+    """The Boltzmann law that best fits a heuristic or reads, from `effective_temperature`.
 
     Parameters
     ----------
     beta
-        Minus the line's slope.
+        The inverse temperature: minus the slope of the line log q = constant - beta E.
     error
         The standard error of `beta`.
     scatter
         The standard deviation of log q about the line, in nats. It includes the counts' noise.
+        For reads it is NaN.
+    is_boltzmann
+        For reads, whether this one temperature describes them. It is None where that could not be
+        told, and for a heuristic.
+    message
+        The evidence for `is_boltzmann`.
 
     Examples
     --------
@@ -88,6 +99,8 @@ class EffectiveTemperature:
     beta: float
     error: float
     scatter: float
+    is_boltzmann: bool | None = None
+    message: str = ""
 
     @property
     def temperature(self) -> float:
@@ -140,6 +153,8 @@ def count_ground_states(
     >>> round(spinmill.sss.count_ground_states(triangle, draws=300, seed=0).count)
     6
     """
+    if options.get("reads") is not None:
+        raise Error("count_ground_states needs a heuristic to call, and takes no reads")
     model = _model_under(model, clamp)
     method = _method({"estimator": "robust", "draws": draws, "seconds": seconds} | options)
     rng = random_stream(seed)
@@ -157,8 +172,9 @@ def count_ground_states(
 
 def effective_temperature(
     model: Model | Any,
-    heuristic: Any,
+    heuristic: Any = None,
     *,
+    reads: Any = None,
     beta: float = 1.0,
     draws: int | None = None,
     seconds: float | None = None,
@@ -167,16 +183,20 @@ def effective_temperature(
     threads: int | None = 1,
     **options: Any,
 ) -> EffectiveTemperature:
-    """Fit the slope of log q on E, where q comes from counts of the heuristic's states alone.
+    """Find the temperature that best describes a heuristic, or reads that were already collected.
 
-    This describes the heuristic as it is run here, on ever more clamped models.
+    For a heuristic it is the slope of log q on E, where q comes from counts alone. That describes
+    the heuristic as it is run here, on ever more clamped models. For reads it maximises their
+    pseudo-likelihood, and they are then tested against weighted draws at that temperature.
 
     Parameters
     ----------
     model
         A `spinmill.Model`, or a binary quadratic model of dimod or OpenJij.
     heuristic
-        As for `Sampler`.
+        As for `Sampler`. Reads may stand here too.
+    reads
+        Independent reads, in any form that `spinmill.StateSpaceSampling` takes.
     beta
         Only handed to a heuristic that takes it.
     draws, seconds
@@ -184,7 +204,7 @@ def effective_temperature(
     seed
         A whole number, or a NumPy generator. None picks a new seed.
     clamp
-        Variables to hold fixed, as {label: value}.
+        Variables to hold fixed, as {label: value}. Only the reads that agree are used.
     threads
         For the built-in annealing. They do not change the result.
     **options
@@ -202,6 +222,21 @@ def effective_temperature(
     >>> round(spinmill.sss.effective_temperature(model, "exact", draws=300, seed=0).beta)
     1
     """
+    if (heuristic is None) == (reads is None):
+        raise Error("effective_temperature takes either a heuristic or reads")
+    if reads is not None or not _is_heuristic(heuristic):
+        if options or seconds is not None:
+            raise Error(f"{next(iter(options), 'seconds')} has no meaning for reads' temperature")
+        whole = as_model(model)
+        held = clamp_array(whole, clamp)
+        spins = reads_under_clamp(whole, heuristic if reads is None else reads, held)
+        draws = None if draws is None else whole_number("draws", draws)
+        found = temperature_of_reads(
+            free_model(whole, held), spins, random_stream(seed), thread_count(threads), draws
+        )
+        return EffectiveTemperature(
+            found.beta, found.error, math.nan, found.is_boltzmann, found.message
+        )
     model = _model_under(model, clamp)
     from_counts = {"estimator": "robust", "exact_width": None, "heuristic": heuristic}
     method = _method(options | from_counts | {"draws": draws, "seconds": seconds})
@@ -214,6 +249,13 @@ def effective_temperature(
     energy = drawn.energy[counted]
     residuals = drawn.log_q[counted] + slope.value * (energy - energy.mean())
     return EffectiveTemperature(slope.value, slope.error, float(np.std(residuals)))
+
+
+def _is_heuristic(candidate: Any) -> bool:
+    """Tell a heuristic from reads. Text is a file's name only if there is such a file."""
+    if isinstance(candidate, str):
+        return candidate in BUILT_IN or not os.path.isfile(candidate)
+    return callable(candidate) or is_dimod_sampler(candidate)
 
 
 def _model_under(model: Any, clamp: Mapping[Any, int] | None) -> Model:

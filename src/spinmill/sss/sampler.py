@@ -221,9 +221,9 @@ def describe(process: ConstrainingProcess) -> Details:
 
 
 def heuristic_use(process: ConstrainingProcess) -> dict[str, int]:
-    """Return all the calls and reads that the heuristic has had, for a result's details."""
+    """Return all of the heuristic's calls, reads, and values of free variables in those reads."""
     heuristic = process.heuristic
-    use = {"calls": heuristic.calls, "reads": heuristic.reads}
+    use = {"calls": heuristic.calls, "reads": heuristic.reads, "free_values": process.free_values}
     if heuristic.populations_past_budget:
         use["populations_past_budget"] = heuristic.populations_past_budget
     return use

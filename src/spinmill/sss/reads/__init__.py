@@ -1,0 +1,1 @@
+"""State space sampling from reads that were already collected: our variant, not the paper's."""
