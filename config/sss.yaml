@@ -24,7 +24,7 @@ experiments:
     function: weights.draw
     instance: sss_independent
     over: {estimator: [robust, rao-blackwell]}
-    repeats: 64
+    repeats: 6
     beta: 1.0
     heuristic: relaxation # one heat-bath sweep samples independent spins exactly
     heuristic_options: {sweeps: 1}
@@ -32,11 +32,27 @@ experiments:
     population: 2000
     theta: 0.05
     max_nodes: 100000
-    jobs: 2
-    job_seconds: 45
+    job_seconds: 15
     job_megabytes: 400
     smoke: {repeats: 1, draws: 4, jobs: 1, job_seconds: 5}
     full: {repeats: 400, jobs: 5, job_seconds: 160}
+
+  independent_ensemble: # the numbers of Fig 8a, with a new instance in each repeat
+    function: weights.independent_ensemble
+    size: 100
+    repeats: 40
+    estimator: robust
+    beta: 1.0
+    heuristic: relaxation
+    heuristic_options: {sweeps: 1}
+    draws: 100
+    population: 2000
+    theta: 0.05
+    max_nodes: 100000
+    job_seconds: 30
+    job_megabytes: 400
+    smoke: {size: 16, repeats: 1, draws: 4, job_seconds: 5}
+    full: {repeats: 400, jobs: 2, job_seconds: 150}
 
   unsmoothed: # Fig 8b with no pseudocounts
     function: weights.draw
@@ -53,7 +69,7 @@ experiments:
     function: weights.annealed
     instance: sss_chain
     over: {steps: [1, 5, 20, 100]}
-    repeats: 4
+    repeats: 2
     beta: 1.0
     sweeps: 1
     draws: 50
@@ -154,7 +170,7 @@ experiments:
     function: checks.chain
     instance: sss_tiny
     over: {heuristic: [relaxation, perturb-and-map]}
-    repeats: 12
+    repeats: 6
     beta: 1.0
     estimator: bayes
     draws: 1000
@@ -164,6 +180,60 @@ experiments:
     job_megabytes: 400
     smoke: {repeats: 1, draws: 40, job_seconds: 5}
     full: {repeats: 32, draws: 10000, jobs: 8, job_seconds: 130}
+
+  reads: # our variant on reads that were already collected
+    function: reads.errors
+    instance: sss_torus
+    over: {source: [reads, calls], effort: [10, 30, 100, 300]}
+    beta: 1.0
+    sweeps: 30
+    job_seconds: 15
+    job_megabytes: 400
+    smoke: {over: {effort: [10]}, job_seconds: 5}
+    full: {over: {effort: [10, 30, 100, 300, 1000, 3000]}, job_seconds: 60}
+
+  losses: # Section 3.3.2, on grown subtrees
+    function: checks.subtree_losses
+    subtrees: 300
+    job_seconds: 10
+    job_megabytes: 400
+    smoke: {subtrees: 2, job_seconds: 5}
+    full: {subtrees: 5000, job_seconds: 120}
+
+  balance: # Proposition 2, on exact transition matrices
+    function: balance.transitions
+    size: 2
+    repeats: 4
+    beta: 1.0
+    job_seconds: 5
+    job_megabytes: 400
+    smoke: {repeats: 1}
+    full: {size: 3, repeats: 8, job_seconds: 60}
+
+  against_annealing: # Section 7's "polynomially more work", with a new instance in each cell
+    function: scaling.against_annealing
+    over: {size: [12, 24, 48, 96]}
+    repeats: 8
+    beta: 1.0
+    draws: 20
+    runs: 10
+    job_seconds: 20
+    job_megabytes: 400
+    smoke: {over: {size: [12, 24]}, repeats: 1, draws: 4, runs: 3, job_seconds: 5}
+    full: {over: {size: [12, 24, 48, 96, 192]}, repeats: 40, jobs: 8, job_seconds: 200}
+
+  sampled_blocks: # draws on the partition of Fig 12
+    function: partitions.sampled_blocks
+    blocks: {shape: [14, 14, 14], pieces: 3, exact_width: 24}
+    beta: 0.15
+    draws: 8
+    population: 2000
+    theta: 0.0125
+    sweeps: 3
+    job_seconds: 30
+    job_megabytes: 1100
+    smoke: {blocks: {shape: [5, 5, 3], pieces: 2, exact_width: 4}, draws: 2, job_seconds: 5}
+    full: {draws: 100, job_seconds: 400}
 
   theory: # statements of Sections 3, 4 and 7 that have no figure
     function: theory.everything

@@ -17,6 +17,9 @@ properties:
   sweeps: *count
   runs: *count
   size: *count
+  subtrees: *count
+  effort: *count
+  source: {enum: [reads, calls]}
   scaled: {type: boolean}
   side: &side {type: integer, minimum: 3}
   sides: {type: array, minItems: 2, items: *side}

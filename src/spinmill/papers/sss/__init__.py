@@ -160,27 +160,45 @@ _EXTRAS = (
         " many draws an estimate needs.",
         extra=True,
     ),
+    FigureOrTable(
+        "reads",
+        "extras.reads",
+        ("reads",),
+        "log Z from reads that were already collected",
+        "One periodic square glass, with the same annealer as the source of all reads. The paper's"
+        " method asks for a new population several times in every draw. Our variant fits its"
+        " conditional probabilities to one batch of reads, and makes no further call. Its draws"
+        " cost no reads, so it makes many, and on a model this small its refits make up for few"
+        " reads. Each point is one run, with its 95% interval; an open marker is a run that called"
+        " itself unreliable.",
+        extra=True,
+    ),
 )
 
 PAPER = Paper(
     title="State space sampling",
     citation="Hamze and Andriyash, Discrete Equilibrium Sampling with Arbitrary Nonequilibrium "
     "Processes, arXiv:1512.01027",
-    sources="We had the paper's text and captions, but not its plots, code or random instances."
-    " Our instances are new draws from the stated distributions. The paper does not state these,"
+    sources="Our instances are new draws from the paper's distributions. It does not state these,"
     " so we chose them: open boundaries for the chain, a count threshold of 0, and annealing by"
     " in-order Metropolis sweeps from random states.",
     figures=_FIGURES + _EXTRAS,
     claims=(
-        ClaimGroup("theory.estimators", ("theory",)),
-        ClaimGroup("theory.correctness", ("theory", "mcmc")),
+        ClaimGroup("theory.kl_loss", ("losses",)),
+        ClaimGroup("theory.rao_blackwellisation", ("theory",)),
+        ClaimGroup("theory.unbiasedness", ("theory",)),
+        ClaimGroup("theory.detailed_balance", ("balance",)),
         ClaimGroup("diagrams.example", _DIAGRAMS),
-        ClaimGroup("experiments.independent", ("independent", "unsmoothed")),
+        ClaimGroup(
+            "experiments.independent", ("independent", "independent_ensemble", "unsmoothed")
+        ),
         ClaimGroup("experiments.convergence", ("chain", "sk", "cube")),
         ClaimGroup("experiments.sk", ("sk", "reference")),
         ClaimGroup("experiments.cube", ("cube", "reference")),
+        ClaimGroup("scaling.polynomial_work", ("against_annealing",)),
         ClaimGroup("theory.caching", ("theory",)),
+        ClaimGroup("diagrams.sampled_blocks", ("sampled_blocks",)),
         ClaimGroup("diagrams.partitions", _DIAGRAMS),
-        ClaimGroup("theory.scaling", ("scaling",)),
+        ClaimGroup("scaling.parameters", ("scaling",)),
     ),
 )

@@ -1,4 +1,4 @@
-"""The statements of Sections 3, 4 and 7 and of the appendix that need random runs."""
+"""The statements of Sections 3, 4 and 7 that the paper gives no figure."""
 
 from collections.abc import Iterator
 
@@ -6,210 +6,162 @@ import numpy as np
 import xarray as xr
 
 from spinmill.papers.runs import Runs
-from spinmill.papers.sss.claims.rows import claim, of_draws, ratio
+from spinmill.papers.sss.claims.rows import range_claim, ratio_of_means
 from spinmill.papers.sss.experiments.sections import section
-from spinmill.papers.sss.figures.lines import divergences, pooled
+from spinmill.papers.sss.figures.lines import divergences
 from spinmill.papers.verdicts import Claim, Interval, bootstrap, exactly, mean
 
-_OUR_TEST = "The paper states this without an experiment; the model and settings are our choice."
 _POOLED = ("run", "draw")
 
 
-def _run_ratio(values: xr.DataArray, above: int, below: int) -> Interval:
-    """The ratio of two settings' means, by resampling whole runs."""
-    runs = values.mean("draw").values
-    return bootstrap(lambda first, second: first.mean() / second.mean(), runs[above], runs[below])
-
-
-def estimators(runs: Runs) -> Iterator[Claim]:
-    loss = section(runs["theory"], "loss")
-    yield claim(
+def kl_loss(runs: Runs) -> Iterator[Claim]:
+    """Judge Section 3.3.2."""
+    loss = runs["losses"]
+    yield range_claim(
         "Section 3.3.2",
         "The worst prior puts its pseudocount on a leaf of the lowest or second-lowest count.",
-        "0",
-        exactly(float(loss.shortcut_error.max())),
-        (None, 1e-10),
-        "On random partitions, a search over every leaf gives the same loss to 1e-10.",
-        note=_OUR_TEST,
-        suffix=" nats at most between the two",
+        paper_value="0",
+        measured=exactly(float(loss.shortcut_error.max())),
+        unit=" nats at most between the two",
+        at_most=1e-10,
+        test="On grown subtrees and random partitions, a search over every leaf agrees to 1e-10.",
     )
-    yield claim(
-        "Section 3.3.2",
-        "The KL divergence is about half the variance of the importance weights.",
-        "0.5",
-        ratio(loss.divergence.values, loss.variance.values),
-        (0.35, 0.65),
-        "For one subtree at N = 2000 and theta = 0.05, the ratio is within 30% of a half.",
-        note=_OUR_TEST,
-    )
-    hot, warm = (section(runs["theory"], name).log_weight for name in ("hot", "warm"))
-    yield claim(
+    for target, words in (("uniform", "a uniform target"), ("fields", "the models of Fig 8")):
+        subtrees = loss.sel(target=target)
+        yield range_claim(
+            "Section 3.3.2",
+            f"The KL divergence is about half the variance of the weights (on {words}).",
+            paper_value="0.5",
+            measured=bootstrap(np.median, subtrees.divergence / subtrees.variance),
+            at_least=0.35,
+            at_most=0.65,
+            test="For subtrees grown at N = 2000 and theta = 0.05, the median ratio is within 30%"
+            " of a half.",
+            note="The paper derives this by expanding a logarithm, which needs every leaf's"
+            " estimate to be close to its true mass. Uneven spins leave some leaves empty or nearly"
+            " so, and those raise the variance more than the divergence. The remark holds on a"
+            " uniform target, and the method does not rest on it: the weights stay unbiased.",
+        )
+
+
+def rao_blackwellisation(runs: Runs) -> Iterator[Claim]:
+    """Judge what the paper says of equation 19."""
+    hot = section(runs["theory"], "hot").log_weight
+    yield range_claim(
         "Section 3.3.3",
         "At very high temperature, Rao-Blackwellisation gives almost perfect probabilities.",
-        "near 0",
-        _run_ratio((hot - hot.mean(_POOLED)) ** 2, 0, 1),
-        (None, 0.05),
-        "On SK 40 at beta 0.05, at most 5% of the variance of log q's error under counts remains.",
-        note=_OUR_TEST,
+        paper_value="near 0",
+        measured=_first_over_second((hot - hot.mean(_POOLED)) ** 2),
+        at_most=0.05,
+        test="On SK 40 at beta 0.05, at most 5% of the variance of log q's error under counts"
+        " remains.",
     )
+    warm = section(runs["theory"], "warm").log_weight
     weights = np.exp(warm - warm.max())
-    yield claim(
+    yield range_claim(
         "Section 6.3",
         "Rao-Blackwellisation usually reduces the weights' variance substantially.",
-        "substantial",
-        _run_ratio((weights / weights.mean(_POOLED) - 1) ** 2, 0, 1),
-        (None, 0.5),
-        "On SK 40 at beta 1, at most 50% of the weights' variance under counts remains.",
-        note=_OUR_TEST,
+        paper_value="substantial",
+        measured=_first_over_second((weights / weights.mean(_POOLED) - 1) ** 2),
+        at_most=0.5,
+        test="On SK 40 at beta 1, at most 50% of the weights' variance under counts remains.",
     )
 
 
-def correctness(runs: Runs) -> Iterator[Claim]:
+def unbiasedness(runs: Runs) -> Iterator[Claim]:
+    """Judge the statements on the mean weight."""
     bias = section(runs["theory"], "bias")
-    smoothed, plain = np.exp(bias.log_weight - bias.log_z).mean("draw").values
-    yield claim(
+    smoothed, unsmoothed = np.exp(bias.log_weight - bias.log_z).mean("draw").values
+    yield range_claim(
         "Proposition 1",
         "The importance weights are unbiased.",
-        "1",
-        mean(smoothed),
-        (0.9, 1.1),
-        "With 12 states a call and constant retraction, the mean weight is within 10% of Z.",
-        note=_OUR_TEST,
-        suffix=" times Z",
+        paper_value="1",
+        measured=mean(smoothed),
+        unit=" times Z",
+        at_least=0.9,
+        at_most=1.1,
+        test="With 12 states a call and constant retraction, the mean weight is within 10% of Z.",
     )
-    yield claim(
+    yield range_claim(
         "Section 4.1",
         "Maximum likelihood estimates of the probabilities make the weights biased.",
-        "not 1",
-        mean(plain),
-        (None, 1),
-        "In the same setting, the mean weight is below Z.",
-        note=_OUR_TEST,
-        suffix=" times Z",
-    )
-    chains = runs["mcmc"]
-    spins = chains.sizes["state"].bit_length() - 1
-    errors = (chains.visited - chains.exact).transpose("repeat", "heuristic", "state").values
-    alone = float(abs((chains.proposed - chains.exact).mean("repeat")).sum("state").min()) / 2
-    yield claim(
-        "Proposition 2",
-        "Algorithm 2 satisfies detailed balance, so it converges to the target.",
-        "0",
-        bootstrap(lambda some: abs(some.mean(axis=0)).sum(axis=1).max() / 2, errors),
-        (None, 0.1),
-        f"On {spins} spins, each heuristic's visits are within a total variation of 0.1 of it.",
-        "mcmc",
-        _OUR_TEST,
-        f"; the proposals alone are {alone:.2f} or more away",
+        paper_value="not 1",
+        measured=mean(unsmoothed),
+        unit=" times Z",
+        at_most=0.95,
+        test="In the same setting, the mean weight is at least 5% below Z.",
     )
     ground = section(runs["theory"], "ground")
     hits = ground.hits.sum("run")
-    yield claim(
+    yield range_claim(
         "Section 7",
         "The weights correct a randomised optimiser's bias in counting optimal solutions.",
-        "1",
-        mean(ground["count"] / ground.sizes["ground"]),
-        (0.85, 1.15),
-        "With perturb-and-MAP on a 4 x 4 torus, the count is within 15% of the true one.",
-        note=_OUR_TEST,
-        suffix=f" times the true {len(hits)}; {int(hits.min())} to {int(hits.max())} hits each",
+        paper_value="1",
+        measured=mean(ground["count"] / ground.sizes["ground"]),
+        unit=f" times the true {len(hits)}; {int(hits.min())} to {int(hits.max())} hits each",
+        at_least=0.9,
+        at_most=1.1,
+        test="With perturb-and-MAP on a 4 x 4 torus, the count is within 10% of the true one.",
+    )
+
+
+def detailed_balance(runs: Runs) -> Iterator[Claim]:
+    """Judge Proposition 2 on exact transition matrices."""
+    run = runs["balance"]
+    flow = (run.target * run.transition).transpose("repeat", "state", "next").values
+    reverse = flow.swapaxes(1, 2)
+    spins = runs.parameters("balance")["size"]
+    yield range_claim(
+        "Proposition 2",
+        "Algorithm 2 satisfies detailed balance.",
+        paper_value="0",
+        measured=exactly(float(np.max(np.abs(flow - reverse) / (flow + reverse)))),
+        unit=" at most between opposite flows, relative to their sum",
+        at_most=1e-12,
+        test=f"On {spins} spins, with a heuristic that depends on the chain's state, the exact"
+        " transition matrix balances to 1e-12. Every reverse population starts from the proposal.",
+        figure="mcmc",
     )
 
 
 def caching(runs: Runs) -> Iterator[Claim]:
-    flat, peaked = (section(runs["theory"], name).calls for name in ("flat", "peaked"))
-    cached, fresh = flat.mean("draw").values
-    yield claim(
+    """Judge the statements on keeping and updating the tree."""
+    cached, fresh = section(runs["theory"], "flat").calls.mean("draw").values
+    yield range_claim(
         "Section 7",
         "On a diffuse target, typically only the root's subtree is visited again.",
-        "1",
-        bootstrap(lambda with_tree, without: without.mean() - with_tree.mean(), cached, fresh),
-        (0.5, 1.5),
-        "On SK 40 at beta 0.05, keeping the tree saves 0.5 to 1.5 calls a draw.",
-        note=_OUR_TEST,
-        suffix=f" of {fresh.mean():.1f} calls saved",
+        paper_value="1",
+        measured=bootstrap(lambda kept, without: without.mean() - kept.mean(), cached, fresh),
+        unit=f" of {fresh.mean():.1f} calls saved",
+        at_least=0.5,
+        at_most=1.5,
+        test="On SK 40 at beta 0.05, keeping the tree saves 0.5 to 1.5 calls a draw.",
+        rests_on="counted work",
     )
-    yield claim(
+    yield range_claim(
         "Section 7",
         "Keeping the tree pays when the target is highly peaked.",
-        "an advantage",
-        _run_ratio(peaked, 0, 1),
-        (None, 0.5),
-        "On SK 40 at beta 4, it at least halves the calls.",
-        note=_OUR_TEST,
-        suffix=" times the calls",
+        paper_value="an advantage",
+        measured=_first_over_second(section(runs["theory"], "peaked").calls),
+        unit=" times the calls",
+        at_most=0.5,
+        test="On SK 40 at beta 4, it at least halves the calls.",
+        rests_on="counted work",
     )
-    updating = section(runs["theory"], "updating")
-    late = divergences(updating).isel(draw=slice(updating.sizes["draw"] // 2, None))
-    yield claim(
+    updating = section(runs["theory"], "updating").sortby("update_every", ascending=False)
+    later_half = updating.isel(draw=slice(updating.sizes["draw"] // 2, None))
+    yield range_claim(
         "Section 4.1",
         "Bayesian updating brings the estimator towards the heuristic's exact law.",
-        "closer",
-        _run_ratio(late, 1, 0),
-        (None, 1),
-        "With an equilibrated heuristic, the later draws' divergence is lower with updating.",
-        note=_OUR_TEST,
-        suffix=" times the divergence",
+        paper_value="closer",
+        measured=_first_over_second(divergences(later_half)),
+        unit=" times the divergence",
+        at_most=0.5,
+        test="With an equilibrated heuristic, it at least halves the later draws' divergence.",
     )
 
 
-def scaling(runs: Runs) -> Iterator[Claim]:
-    run = runs["scaling"].isel(size=[-2, -1])
-    small, large = run["size"].values
-    growth = large / small
-    cases = (
-        (
-            False,
-            "calls",
-            "With N and theta fixed, the calls grow in proportion to m.",
-            growth,
-            1.25,
-        ),
-        (
-            False,
-            "loss",
-            "With N and theta fixed, the divergence grows in proportion to m.",
-            growth,
-            1.5,
-        ),
-        (
-            True,
-            "calls",
-            "With N and 1/theta in proportion to m, so are the calls.",
-            growth,
-            1.25,
-        ),
-        (
-            True,
-            "loss",
-            "With N and 1/theta in proportion to m, the divergence stays level.",
-            1,
-            1.5,
-        ),
-    )
-    measures = {"calls": run.calls, "loss": run.divergence}
-    for scaled, measure, statement, factor, margin in cases:
-        before, after = measures[measure].sel(scaled=scaled).transpose("size", "draw").values
-        yield claim(
-            "Appendix 9.2",
-            statement,
-            f"{factor:g}",
-            ratio(after, before),
-            (factor / margin, factor * margin),
-            f"From {small} to {large} free spins, the factor is within {margin} times that value.",
-            "scaling",
-            _OUR_TEST,
-        )
-    weights = np.exp(run.log_weight.isel(size=-1) - large * np.log(2))
-    fixed, scaled_up = (pooled(weights.sel(scaled=scaled)) for scaled in (False, True))
-    yield claim(
-        "Section 6.3",
-        "A larger N with a smaller theta lowers the weights' variance.",
-        "lower",
-        of_draws(lambda first, second: first.var() / second.var(), scaled_up, fixed),
-        (None, 1),
-        f"On {large} free spins, the weights' variance falls when both are scaled.",
-        "scaling",
-        _OUR_TEST,
-        " times the variance",
-    )
+def _first_over_second(values: xr.DataArray) -> Interval:
+    """Return the ratio of two settings' means, by resampling whole runs."""
+    first, second = values.mean("draw").values
+    return bootstrap(ratio_of_means, first, second)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from spinmill.annealing.options import PopulationAnnealing
 from spinmill.exact.solve import is_cheap, log_z
-from spinmill.model.generators import spin_glass
+from spinmill.model.generators import independent_spins, spin_glass
 from spinmill.model.model import Model
 from spinmill.sss.sampler import Sampler
 
@@ -23,31 +23,33 @@ def draw(
     cached: bool = True,
     **options: Any,
 ) -> xr.Dataset:
-    """One sampler's draws, each with its heuristic calls and their members times free variables.
+    """Return one sampler's draws, each with the heuristic's work for it.
 
-    `log_z` is exact, or NaN where that is not cheap. Unless `cached`, each draw has a new tree.
+    `calls` counts the populations, and `terms` their members times their free variables. `log_z` is
+    exact, or NaN where that is not cheap. Unless `cached`, each draw has a new tree.
     """
-    process = Sampler(instance, beta, seed=rng, **options)._process
+    rows = []
+    for number in range(draws):
+        if number == 0 or not cached:
+            sampler = Sampler(instance, beta, seed=rng, **options)
+        one = sampler.draw(1)
+        work = (one.details["calls"], one.details["free_values"])
+        rows.append((one.energy[0], one.log_q[0], one.log_weight[0], *work))
+    names = ("energy", "log_q", "log_weight", "calls", "terms")
+    columns = zip(names, zip(*rows, strict=True), strict=True)
     exact = log_z(instance, beta).log_z if is_cheap(instance, "log_z") else math.nan
-    states = []
-    totals = [(0, 0)]
-    for _ in range(draws):
-        if not cached:
-            process.restart(None)
-        states.append(process.draw(rng))
-        totals.append((process.populations, process.free_values))
-    spins, log_q, _ = map(np.array, zip(*states, strict=True))
-    calls, terms = np.diff(totals, axis=0).T
-    energy = instance.to_spin().energy(spins)
-    columns = {"energy": energy, "log_q": log_q, "calls": calls, "terms": terms}
-    columns["log_weight"] = -beta * energy - log_q
-    return xr.Dataset({name: ("draw", row) for name, row in columns.items()}).assign(log_z=exact)
+    return xr.Dataset({name: ("draw", list(values)) for name, values in columns} | {"log_z": exact})
+
+
+def independent_ensemble(rng: np.random.Generator, size: int, **parameters: Any) -> xr.Dataset:
+    """Call `draw` on a new member of Fig 8's ensemble, whose seed is the stream's first number."""
+    return draw(rng, independent_spins(size, seed=int(rng.integers(2**31))), **parameters)
 
 
 def annealed(
     rng: np.random.Generator, beta: float, steps: int, sweeps: int, **parameters: Any
 ) -> xr.Dataset:
-    """`draw` with the paper's annealing: `sweeps` sweeps at each of `steps` evenly spaced betas."""
+    """Call `draw` with the paper's annealing: `sweeps` sweeps at each of `steps` even betas."""
     betas = np.linspace(FIRST_BETA, beta, steps) if steps > 1 else np.array([beta])
     schedule = {"betas": betas.repeat(sweeps)}
     return draw(rng, beta=beta, heuristic_options=schedule, **parameters)
@@ -56,17 +58,16 @@ def annealed(
 def reference(
     rng: np.random.Generator, instance: Model, beta: float, population: int, sweeps: int, runs: int
 ) -> xr.Dataset:
-    """log Z by population annealing, which shares no estimator with state space sampling."""
-    method = PopulationAnnealing(population=population, sweeps=sweeps, runs=runs)
+    """Return log Z by plain population annealing, whose estimator owes nothing to the paper's."""
+    method = PopulationAnnealing(population=population, sweeps=sweeps, runs=runs, plain=True)
     result = method.log_z(instance, beta, rng, threads=1)
-    updates = population * sweeps * runs * instance.size
-    return xr.Dataset({"log_z": result.log_z, "updates": updates})
+    return xr.Dataset({"log_z": result.log_z, "updates": result.details["updates"]})
 
 
 def partitioned(
     rng: np.random.Generator, side: int, division: str, exact_width: int, **parameters: Any
 ) -> xr.Dataset:
-    """`annealed` on an open square glass: "whole", "recursive", or that with exact "blocks"."""
+    """Call `annealed` on an open square glass: "whole", "recursive", or with exact "blocks"."""
     instance = spin_glass((side, side), seed=side)
     width = exact_width if division == "blocks" else None
     parameters |= {"partition": division != "whole", "exact_width": width, "shape": (side, side)}

@@ -1,4 +1,4 @@
-"""What the paper argues but does not plot: scaling, partitioning and the Markov chain."""
+"""What the paper argues but does not plot: scaling, partitioning, the chain; and our variant."""
 
 from typing import Any
 
@@ -97,3 +97,38 @@ def mcmc(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     title_panels(axes[0], [f"Heuristic: {name}" for name in run.heuristic.values])
     shared_legend(figure)
     return figure, means.to_dataframe()
+
+
+def reads(runs: Runs) -> tuple[Figure, pd.DataFrame]:
+    run = runs["reads"]
+    figure, (errors, widths) = panels(1, 2, aspect=0.75, sharex=True)
+    styles = {
+        "reads": {
+            "label": "Fit to the reads of one call (ours)",
+            "color": PALETTE[2],
+            "marker": "o",
+        },
+        "calls": METHOD_STYLES["sss"]._asdict() | {"label": "The paper's method"},
+    }
+    errors.axhline(0, label="Exact", **REFERENCE)
+    for source in run.source.values:
+        points = run.sel(source=source)
+        style = styles[source]
+        width = points.high - points.low
+        bars = (points.error - points.low, points.high - points.error)
+        errors.errorbar(points.reads, points.error, bars, ls="", capsize=2, **style)
+        widths.plot(points.reads, width, color=style["color"], marker=style["marker"])
+        doubted = points.is_reliable == 0
+        hollow = {"ls": "", "marker": style["marker"], "mec": style["color"], "mfc": "white"}
+        errors.plot(points.reads[doubted], points.error[doubted], zorder=3, **hollow)
+        widths.plot(points.reads[doubted], width[doubted], **hollow)
+        for count, calls, height in zip(points.reads, points.calls, width, strict=True):
+            if calls > 1:
+                place = {"xytext": (-6, -3), "textcoords": "offset points", "ha": "right"}
+                at = (float(count), float(height))
+                widths.annotate(f"{int(calls)} calls", at, va="center", fontsize="small", **place)
+    errors.set(xscale="log", xlabel="Reads of the annealer", ylabel="Error of log Z (nats)")
+    widths.set(yscale="log", xlabel="Reads of the annealer", ylabel="Width of the interval (nats)")
+    title_panels((errors, widths), ["Error", "Precision"])
+    shared_legend(figure)
+    return figure, run.to_dataframe()
