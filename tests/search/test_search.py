@@ -13,8 +13,11 @@ from spinmill.model.formats.loading import load
 from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import Model, from_spins
 from spinmill.search import ground_state as search
+from spinmill.search.anneals import PlainAnneals, SoftAnneals
 from spinmill.search.moves import model_arrays, recombine, tabu_search
+from spinmill.search.subgraphs import best_combination, best_narrow_flips, block_model
 from spinmill.simd.streams import scalar_state
+from spinmill.work import Work
 from tests import oracles
 from tests.search import problems
 
@@ -52,6 +55,56 @@ def test_recombination_is_the_best_choice_of_parts(model):
     least = model.energy(np.where(whole_parts, donor, state)).min()
     recombine(model_arrays(model), state, donor)
     assert model.energy(state) == pytest.approx(least)
+
+
+@given(small_models)
+def test_an_exact_combination_is_the_best_choice_of_blocks(model):
+    model = model.to_spin()
+    states = random_states(model, 3)
+    of_blocks, blocks = block_model(model, states)
+    every_choice = states[0] * oracles.all_states(of_blocks)[:, blocks]
+    assert all((every_choice == state).all(axis=1).any() for state in states)
+    combined = best_combination(model, states, np.random.default_rng(0), Work("", 1))
+    assert model.energy(combined) == pytest.approx(model.energy(every_choice).min())
+
+
+def test_a_wide_model_is_improved_in_a_narrow_part():
+    model = spin_glass((6, 6, 6), 0, periodic=True, field=0.3)
+    spins = best_narrow_flips(model, np.random.default_rng(0), Work("", 1))
+    # The part takes in most of the spins, and none of them can do better alone.
+    neighbours = spins * (1 - 2 * np.eye(model.size, dtype=np.int8))
+    could_fall = model.energy(neighbours) < model.energy(spins)
+    assert (spins[could_fall] == 1).all() and 0 < could_fall.mean() < 0.25
+
+
+def test_selection_ends_lower_than_independent_annealing():
+    model = spin_glass((8, 8, 8), 0, periodic=True)
+    anneals = PlainAnneals(model, 1)
+    rng = np.random.default_rng(0)
+    plain, selected = (model.energy(anneals.run(1600, rng, each)) for each in (False, True))
+    assert selected.mean() < plain.mean() - plain.std() / 2
+
+
+def test_soft_penalties_end_lower_than_hard_ones():
+    model = problems.assignment(10, 1e5, seed=0)[0].to_spin()
+    rng = np.random.default_rng(0)
+    hard = model.energy(PlainAnneals(model, 1).run(200, rng, False))
+    assert np.median(model.energy(SoftAnneals.of(model, 1).run(200, 64, rng))) < hard.min()
+    assert SoftAnneals.of(spin_glass((5, 5), 0), 1) is None
+
+
+@pytest.mark.parametrize("model", [oracles.random_model(12, 0, "BINARY"), Model([1, -2, 4])])
+def test_the_lowest_states_are_distinct_and_in_order(model):
+    result = optimize(model, keep=6)
+    assert result.states.shape == (6, model.size) == np.unique(result.states, axis=0).shape
+    assert result.energies == pytest.approx(model.energy(result.states))
+    assert (np.diff(result.energies) >= 0).all() and np.array_equal(result.state, result.states[0])
+    assert result.energies[:2] == pytest.approx(solve.optimize(model, keep=2).energies)
+
+
+def test_a_state_made_of_parts_counts_as_found():
+    result = optimize(spin_glass((30, 30), 0), seconds=1e-9)
+    assert result.details["hits"] == 1 and "found this energy once" in result.message
 
 
 @pytest.mark.parametrize(
@@ -99,7 +152,7 @@ def test_uncoupled_models_are_solved_outright(model, least):
 
 def test_a_seed_fixes_the_result_whatever_the_threads(monkeypatch):
     monkeypatch.setattr(search, "_DEFAULT_WORK", 0.05)
-    model = spin_glass((7, 7, 7), 0, periodic=True)
+    model = spin_glass((11, 11, 11), 0, periodic=True)
     one, two, other = optimize(model), optimize(model, threads=2), optimize(model, seed=1)
     assert np.array_equal(one.state, two.state) and one.details == two.details
     assert not np.array_equal(one.state, other.state)
@@ -120,7 +173,12 @@ def test_an_unconfirmed_result_says_so():
 
 @pytest.mark.parametrize(
     ("weight", "options", "words"),
-    [(1, {"seconds": -1}, "seconds"), (1, {"target": np.nan}, "target"), (1e305, {}, "overflow")],
+    [
+        (1, {"seconds": -1}, "seconds"),
+        (1, {"keep": 0}, "keep"),
+        (1, {"target": np.nan}, "target"),
+        (1e305, {}, "overflow"),
+    ],
 )
 def test_refusals(weight, options, words):
     with pytest.raises(Error, match=words):

@@ -39,12 +39,15 @@ def greedy_order(
     priorities: NDArray[np.float64],
     entry_limit: int,
     work: Work,
+    skip_above: int | None = None,
 ) -> tuple[EliminationOrder | None, int]:
     """Return the rule's order, or None if it reaches `entry_limit`, and the steps that it took.
 
-    `priorities` has a number for each variable.
+    `priorities` has a number for each variable. With `skip_above`, a variable whose scope would be
+    larger than that is left out of the graph and of the order, as if it were clamped.
     """
     edge_room = 1 << (2 * len(pairs) + MAX_WIDTH**2).bit_length()
+    limits = (entry_limit, size if skip_above is None else skip_above)
     outcome = _OUT_OF_ROOM
     while outcome == _OUT_OF_ROOM:
         counters = np.zeros(7, np.int64)
@@ -61,13 +64,15 @@ def greedy_order(
         variables = np.empty(size, np.int32)
         outcome = _BATCH_DONE
         while outcome == _BATCH_DONE and counters[_DONE] < size:
-            outcome = _eliminate_batch(graph, queue, *rule, priorities, entry_limit, variables)
+            outcome = _eliminate_batch(graph, queue, *rule, priorities, limits, variables)
             work.advance(0)
         edge_room *= 4
     steps = int(counters[_STEPS])
     if outcome == _TOO_WIDE:
         return None, steps
-    return EliminationOrder(variables, *counters[[_WIDTH, _ENTRIES, _SCOPE_TOTAL]].tolist()), steps
+    return EliminationOrder(
+        variables[variables >= 0], *counters[[_WIDTH, _ENTRIES, _SCOPE_TOTAL]].tolist()
+    ), steps
 
 
 @inlined
@@ -187,6 +192,27 @@ def _eliminate(
     counters[_WIDTH] = max(counters[_WIDTH], width)
 
 
+@inlined
+def _skip(
+    graph: _EliminationGraph,
+    queue: NDArray[np.float64],
+    low_degree: int,
+    noise: float,
+    priorities: NDArray[np.float64],
+    vertex: int,
+) -> None:
+    """Remove a vertex without joining its neighbours. Their counts of fill are left too high."""
+    vertices, links, _, _ = graph
+    vertices[vertex, _ELIMINATED] = 1
+    _update_key(vertices, queue, low_degree, noise, priorities, vertex)
+    link = vertices[vertex, _FIRST_LINK]
+    while link:
+        neighbour = np.int64(links[link, 0])
+        link = links[link, 1]
+        vertices[neighbour, _DEGREE] -= 1
+        _update_key(vertices, queue, low_degree, noise, priorities, neighbour)
+
+
 @kernel
 def _eliminate_batch(
     graph: _EliminationGraph,
@@ -194,11 +220,12 @@ def _eliminate_batch(
     low_degree: int,
     noise: float,
     priorities: NDArray[np.float64],
-    entry_limit: int,
+    limits: tuple[int, int],
     variables: NDArray[np.int32],
 ) -> int:
     """Eliminate the next batch of variables from the graph, and list them in `variables`."""
     vertices, links, _, counters = graph
+    entry_limit, skip_above = limits
     scope = np.empty(MAX_WIDTH, np.int64)
     if counters[_DONE] == 0:
         for vertex in range(len(priorities)):
@@ -206,6 +233,11 @@ def _eliminate_batch(
     for done in range(counters[_DONE], min(counters[_DONE] + _BATCH, len(priorities))):
         vertex = _vertex_of_least_key(queue)
         width = vertices[vertex, _DEGREE]
+        if width > skip_above:
+            _skip(graph, queue, low_degree, noise, priorities, vertex)
+            variables[done] = -1
+            counters[_DONE] = done + 1
+            continue
         if width > MAX_WIDTH or counters[_ENTRIES] + (1 << width) >= entry_limit:
             return _TOO_WIDE
         if counters[_LINKS] + width * width >= len(links):

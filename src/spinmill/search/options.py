@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from spinmill.options import MethodOptions, Positive, keywords_of
+from spinmill.options import Count, MethodOptions, Positive, keywords_of
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -25,6 +25,9 @@ class GroundStateSearch(MethodOptions):
         very large model, and stops early once many runs have ended at the same best energy.
     target
         Stop on reaching this energy or a lower one, instead of when runs agree.
+    keep
+        How many of the lowest distinct states `optimize` returns. The search gives the lowest that
+        it saw, and lower ones may lie between them.
 
     Examples
     --------
@@ -39,6 +42,7 @@ class GroundStateSearch(MethodOptions):
 
     seconds: Positive | None = None
     target: float | None = None
+    keep: Count = 1
 
     def optimize(self, model: Model, rng: Generator, threads: int) -> Optimum:
         from spinmill.search import ground_state
