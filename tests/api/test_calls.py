@@ -99,6 +99,20 @@ def test_clamped_draws_hold_every_variable(method):
     assert json.loads(draws.attrs["parameters"])["clamp"] == {"(0, 1)": 1, "e": 0}
 
 
+@pytest.mark.parametrize("method", ["exact", "search"])
+def test_optimize_keeps_the_lowest_states_that_agree_with_a_clamp(method):
+    best = spinmill.optimize(LABELLED, method=method, clamp=CLAMP, keep=3, threads=1)
+    assert best.states.tolist() == AGREEING[SMALL.energy(AGREEING).argsort()[:3]].tolist()
+    assert best.energies.tolist() == SMALL.energy(best.states).tolist()
+
+
+def test_the_exact_method_reports_the_exact_mean_energy():
+    draws = spinmill.sample(SMALL, 1, draws=2)
+    expected = oracles.probabilities(SMALL, 1) @ SMALL.energy(oracles.all_states(SMALL))
+    assert draws["mean_energy"].item() == pytest.approx(expected)
+    assert draws["mean_energy_error"] == 0
+
+
 def test_every_variable_may_be_clamped():
     state = dict(enumerate(AGREEING[3].tolist()))
     energy = SMALL.energy(state)
@@ -166,8 +180,8 @@ def test_chains_that_all_froze_in_one_valley_are_checked(field, status):
 
 
 def test_draws_that_agree_leave_the_mean_energy_uncertain():
-    draws = spinmill.sample(spinmill.Model([5]), 1, draws=100)
-    assert np.ptp(draws["energy"].values) == 0
+    all_down = Draws(np.full((4, 100, 1), -1, np.int8), "estimate")
+    draws = draws_dataset(spinmill.Model([5]), 1, all_down, None)
     assert abs(draws["mean_energy"] + 5 * np.tanh(5)) < draws["mean_energy_error"] < 0.02
 
 

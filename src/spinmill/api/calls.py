@@ -1,6 +1,5 @@
 """The questions that a user asks of a model at one temperature, or along one anneal."""
 
-import json
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -144,14 +143,7 @@ def sample(
     drawn = replace(drawn, message=call.message(drawn.message))
     diagnostics_rng = np.random.default_rng([call.seed, 1])
     dataset = with_held_variables(draws_dataset(call.model, beta, drawn, diagnostics_rng), held)
-    parameters = call.options | {"draws": draws, "chains": chains} | held.record()
-    dataset = dataset.assign_attrs(
-        method=call.method.name,
-        beta=beta,
-        seed=str(call.seed),
-        parameters=json.dumps(parameters, default=repr),
-        seconds=call.seconds(),
-    )
+    dataset = dataset.assign_attrs(call.attributes(draws=draws, chains=chains), beta=beta)
     warn_if_unreliable(dataset.attrs["status"], dataset.attrs["message"])
     return dataset
 
@@ -182,12 +174,13 @@ def optimize(
     threads
         By default, every core.
     **options
-        The method's own, which its class lists.
+        The method's own, which its class lists. Both take `keep`, the number of states to return.
 
     Returns
     -------
     Optimum
-        The `state` and its `energy`. The `status` is "exact" if no lower state exists.
+        The `state` and its `energy`, and the `keep` lowest distinct `states` with their `energies`.
+        The `status` is "exact" if no lower state exists.
 
     Examples
     --------
@@ -196,6 +189,8 @@ def optimize(
     >>> best = spinmill.optimize(model)
     >>> best.energy, best.state.tolist(), best.status
     (-1.5, [-1, 1], 'exact')
+    >>> spinmill.optimize(model, keep=3).energies
+    array([-1.5, -0.5,  0.5])
     """
     held = Clamp(as_model(model), clamp)
     call = Call("optimize", held, method, options, seed, threads)
@@ -204,9 +199,12 @@ def optimize(
 
 
 def _with_held_variables(best: Optimum, held: Clamp) -> Optimum:
-    state = held.whole_states(best.state)
-    energy = float(held.model.energy(state))
-    return replace(best, energy=energy, state=state, labels=held.model.labels)
+    assert best.states is not None
+    states = held.whole_states(best.states)
+    # The free model's energies are the same, but for rounding.
+    energies = held.model.energy(states)
+    lowest = replace(best, energy=float(energies[0]), state=states[0], labels=held.model.labels)
+    return replace(lowest, states=states, energies=energies)
 
 
 def anneal(
@@ -216,6 +214,7 @@ def anneal(
     seed: Seed = 0,
     *,
     rule: str = "metropolis",
+    order: str = "sequential",
     start: Any = None,
     clamp: Mapping[Any, int] | None = None,
     threads: int | None = None,
@@ -236,7 +235,11 @@ def anneal(
         Fixes the result, whatever `threads` is. None picks a new seed, which the result's
         attribute `seed` records.
     rule
-        How a flip is accepted: "metropolis" or "heat-bath".
+        How a flip is accepted: "metropolis", "heat-bath" or "plain-metropolis". The last takes
+        every flip that costs nothing, as dwave-samplers does, and so can cycle for ever. The first
+        skips a few of those.
+    order
+        "sequential" takes the variables in turn, and "random" picks one for each update.
     start
         The first states, in the model's own values: one for all replicas, or a row for each. A
         dict, a pandas table, a SampleSet or an earlier result is matched by label. By default the
@@ -272,7 +275,7 @@ def anneal(
     replicas = whole_number("replicas", _DEFAULT_REPLICAS if replicas is None else replicas)
     check_room(held.model, replicas, "replicas")
     seed = resolved_seed(seed)
-    spins = Annealer(held.model, rule).run(
+    spins = Annealer(held.model, rule, order).run(
         betas,
         replicas,
         random_stream(seed),

@@ -43,7 +43,8 @@ def to_arviz(draws: xr.Dataset, seed: Seed = 0) -> Any:
     posterior = _equally_weighted(draws, seed)
     if posterior["state"].dims[:2] != ("chain", "draw"):
         raise Error("to_arviz takes the result of spinmill.sample, with its chains and draws")
-    posterior = posterior.rename(variable="site")
+    # ArviZ 1 cannot summarise a dimension that has a second coordinate.
+    posterior = posterior.rename(variable="site").drop_vars("label_json", errors="ignore")
     if _arviz_needs_inference_data():
         from spinmill.api.inference_data import InferenceTree
 

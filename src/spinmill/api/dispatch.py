@@ -1,5 +1,6 @@
 """What every public call does: choose a method, run it, and report on it."""
 
+import json
 import time
 import warnings
 from collections.abc import Mapping
@@ -23,6 +24,8 @@ from spinmill.work import thread_count
 
 Result = TypeVar("Result", LogZ, Optimum)
 
+_LONGEST_DESCRIPTION = 200  # characters
+
 
 class Call:
     """One task on a model that may be clamped, with its method chosen and its options checked.
@@ -43,6 +46,7 @@ class Call:
         keywords: Mapping[str, Any],
         seed: Seed,
         threads: int | None,
+        temperatures: int = 1,
     ) -> None:
         self._start = time.perf_counter()
         self._task = task
@@ -55,19 +59,22 @@ class Call:
         if clamp.count:
             self._remarks.append(f"Clamped {clamp.count} of the {clamp.model.size} variables")
         if method_name(task, method) == "auto":
-            self.method = self._automatic_method()
+            self.method = self._automatic_method(temperatures)
         else:
             self.method = configured(method, self.options)
 
-    def exact_is_cheap(self) -> bool:
-        """Return whether "auto" should choose the exact method."""
-        from spinmill.exact.solve import is_cheap
+    def _exact_is_cheap(self, temperatures: int) -> bool:
+        from spinmill.exact import solve
 
-        return is_cheap(self.model, self._task)
+        if self._task != "scan":
+            return solve.is_cheap(self.model, self._task)
+        from spinmill.exact import scans
 
-    def _automatic_method(self) -> Any:
+        return scans.is_cheap(self.model, temperatures)
+
+    def _automatic_method(self, temperatures: int) -> Any:
         options = dict(self.options)
-        if self.exact_is_cheap():
+        if self._exact_is_cheap(temperatures):
             name = "exact"
             self._remarks.append("Chose exact, which is cheap for this model")
             # To the exact method a budget would mean a reason to refuse.
@@ -92,6 +99,16 @@ class Call:
         remarks = [remark for remark in (*self._remarks, from_method) if remark]
         return " ".join(f"{text[0].upper()}{text[1:].removesuffix('.')}." for text in remarks)
 
+    def attributes(self, **arguments: Any) -> dict[str, Any]:
+        """Return what a dataset records of the call. `arguments` join the options that were set."""
+        parameters = self.options | arguments | self._clamp.record()
+        return {
+            "method": self.method.name,
+            "seed": str(self.seed),
+            "parameters": json.dumps(parameters, default=_described),
+            "seconds": self.seconds(),
+        }
+
     def completed(self, result: Result) -> Result:
         """Return the method's result with what only the caller knows."""
         details = result.details | {"seed": self.seed}
@@ -104,6 +121,12 @@ class Call:
             details=details,
             seconds=self.seconds(),
         )
+
+
+def _described(value: object) -> str:
+    """The text that stands in JSON for an option such as a function, or a whole sample set."""
+    text = repr(value)
+    return text if len(text) <= _LONGEST_DESCRIPTION else f"<{type(value).__name__}>"
 
 
 def warn_if_unreliable(status: str, message: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.errors import Error
+from spinmill.model.clamping import clamp_array, label_positions
 from spinmill.model.model import Model, clamped_model, from_spins
 
 MOST_BYTES = 2**32  # in the states of one result
@@ -40,24 +41,6 @@ def as_model(model: object) -> Model:
     return Model.from_bqm(model)
 
 
-def positions_of(model: Model, labels: Iterable[Hashable], source: str) -> NDArray[np.intp]:
-    """Return where each label stands in the model. `source` names the labels in a refusal.
-
-    A label may be given as its text, since a command line or a CSV file has nothing else.
-    """
-    positions: dict[Hashable, int] = {str(label): at for at, label in enumerate(model.labels)}
-    positions |= {label: at for at, label in enumerate(model.labels)}
-    found: dict[int, None] = {}
-    for label in labels:
-        position = positions.get(label, positions.get(str(label)))
-        if position is None:
-            raise Error(f"{source} names {label!r}, which is no variable of this model")
-        if position in found:
-            raise Error(f"{source} names the variable {label!r} twice")
-        found[position] = None
-    return np.fromiter(found, np.intp)
-
-
 def lower_value(model: Model) -> int:
     """Return the value other than 1 that the model's variables take."""
     return -1 if model.vartype == "SPIN" else 0
@@ -88,19 +71,8 @@ class Clamp:
     """
 
     def __init__(self, model: Model, values: Mapping[Any, int] | None) -> None:
-        if not isinstance(values, Mapping | None):
-            raise Error(f"clamp must be a dict of {{label: value}}, not {type(values).__name__}")
         self.model = model
-        self.spins = np.zeros(model.size, np.int8)
-        if values:
-            low = lower_value(model)
-            for label, value in values.items():
-                if np.ndim(value) or value not in (low, 1):
-                    raise Error(
-                        f"clamp sets {label!r} to {value!r}; the model's values are {low} and 1"
-                    )
-            held = [1 if value == 1 else -1 for value in values.values()]
-            self.spins[positions_of(model, values, "clamp")] = held
+        self.spins = clamp_array(model, values)
         self.free = self.spins == 0
         self.count = model.size - int(self.free.sum())
 
@@ -158,7 +130,7 @@ def read_rows(
     if labels is None:
         positions = np.arange(min(values.shape[-1], model.size))
     else:
-        positions = positions_of(model, labels, source)
+        positions = np.array(label_positions(model, labels, source), np.intp)
     if values.shape[-1] != len(positions):
         raise Error(f"{source} has {values.shape[-1]} columns for {len(positions)} variables")
     is_high = values == 1

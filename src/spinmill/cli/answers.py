@@ -8,6 +8,7 @@ import numpy as np
 from spinmill.api import calls
 from spinmill.api.inputs import Clamp
 from spinmill.cli import outputs
+from spinmill.model.constraints import describe_constraints, find_constraints
 from spinmill.model.model import Model
 
 Fields = dict[str, Any]
@@ -30,6 +31,7 @@ def description(whole: Model, clamp: dict[str, Any]) -> Fields:
         "largest_field": np.abs(model.linear).max(initial=0),
         "largest_coupling": np.abs(model.couplings).max(initial=0),
         "offset": model.offset,
+        "constraints": describe_constraints(find_constraints(model)),
         "exact_is_cheap": is_cheap(model, "log_z"),
     }
 
@@ -44,7 +46,10 @@ def optimum(model: Model, arguments: dict[str, Any]) -> Fields:
     from spinmill.labels import to_json
 
     result = calls.optimize(model, **arguments)
-    return vars(result) | {"labels": list(map(to_json, result.labels)), "reading": model.reading}
+    fields = vars(result) | {"labels": list(map(to_json, result.labels)), "reading": model.reading}
+    if arguments.get("keep") is None:  # these would repeat `state` and `energy`
+        del fields["states"], fields["energies"]
+    return fields
 
 
 def draws(model: Model, beta: float, output: Path | None, arguments: dict[str, Any]) -> Fields:

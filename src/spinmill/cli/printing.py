@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 _SHOWN = 40  # values of a list that a person sees
+_PRECISE = ("log_z", "low", "high", "energy", "energies", "offset")  # shown to six decimals
 
 
 def show(fields: Mapping[str, Any], as_json: bool) -> None:
+    """Print one JSON object, or else a line for each field that is not empty."""
     plain = _plain(fields)
     if as_json:
         print(json.dumps(_finite(plain), allow_nan=False))
@@ -17,7 +19,8 @@ def show(fields: Mapping[str, Any], as_json: bool) -> None:
     width = max(map(len, plain))
     for name, value in plain.items():
         if value != "":
-            print(f"{name:<{width}}  {_text(name, value)}")
+            text = _text(name, value).replace("\n", "\n" + " " * (width + 2))
+            print(f"{name:<{width}}  {text}")
 
 
 def _plain(value: Any) -> Any:
@@ -38,9 +41,10 @@ def _finite(value: Any) -> Any:
 def _text(name: str, value: Any) -> str:
     if isinstance(value, list):
         rest = f" ... ({len(value)} in all; --json gives them)" if len(value) > _SHOWN else ""
-        return " ".join(_text(name, part) for part in value[:_SHOWN]) + rest
+        separator = "\n" if value and name == "states" and isinstance(value[0], list) else " "
+        return separator.join(_text(name, part) for part in value[:_SHOWN]) + rest
     if isinstance(value, float):
-        precise = name in ("log_z", "low", "high", "energy", "offset")
+        precise = name in _PRECISE
         if precise and abs(value) >= 1:
             return repr(round(value, 6))
         return f"{value:.6g}" if precise or abs(value) >= 1000 else f"{value:.4g}"
