@@ -7,11 +7,33 @@ from typing import Any
 
 
 class Error(Exception):
-    """A refusal: the message names the cause and, where there is one, the remedy."""
+    """A refusal: the message names the cause and, where there is one, the remedy.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> try:
+    ...     spinmill.sample(spinmill.Model([1]), beta=1, draws=0)
+    ... except spinmill.Error as refusal:
+    ...     print(refusal)
+    draws must be a whole number of at least 1, not 0
+    """
 
 
 class UnreliableWarning(UserWarning):
-    """A result failed its diagnostics."""
+    """A result failed its diagnostics. The text is the result's `message`.
+
+    Examples
+    --------
+    To stop at such a result, turn the warning into an exception:
+
+    >>> import warnings, spinmill
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", spinmill.UnreliableWarning)
+    ...     spinmill.sample(spinmill.Model([1]), 1, "metropolis", draws=4)
+    Traceback (most recent call last):
+    spinmill.errors.UnreliableWarning: ... The chains are too short to judge: raise draws.
+    """
 
 
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:

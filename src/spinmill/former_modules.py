@@ -6,9 +6,9 @@ module that looks its attributes up where they are today.
 
 import sys
 from importlib import import_module
-from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 # Each former module, and the present ones in which to seek its names.
 _PRESENT_HOMES: dict[str, list[str]] = {
@@ -41,11 +41,15 @@ def accept_former_modules() -> None:
     sys.meta_path.append(_FormerModules())
 
 
-class _FormerModules(Loader):
-    """Both the finder and the loader of those names."""
+class _FormerModules:
+    """The finder and loader of those names. It does without `importlib.abc`, which loads slowly."""
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self, is_package=True) if name in _PRESENT_HOMES else None
+        loader: Any = self
+        return ModuleSpec(name, loader, is_package=True) if name in _PRESENT_HOMES else None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Leave it to the import system."""
 
     def exec_module(self, module: ModuleType) -> None:
         def moved(name: str) -> object:

@@ -17,14 +17,29 @@ class LogZ:
 
     Attributes
     ----------
+    log_z
+        The value itself.
     low, high
         An interval whose meaning depends on `status`.
+    status
+        "exact": both ends equal `log_z`. "certified": the interval holds with probability
+        1 - delta, by a theorem. "conditional": the same, if the user's mixing bound is true.
+        "estimate": a 95% interval, whose diagnostics passed. "unreliable": they failed.
+    method
+        The name of the method that ran.
     message
         What was done and, for an unreliable result, what to raise.
     details
         The method's own diagnostics and settings.
     seconds
         Elapsed time of the call.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> result = spinmill.log_z(spinmill.Model([0, 0]), beta=1)
+    >>> round(result.log_z, 4), result.high - result.low, result.status
+    (1.3863, 0.0, 'exact')
     """
 
     log_z: float
@@ -41,14 +56,33 @@ class LogZ:
 class Optimum:
     """The lowest state found, in the model's own order and values.
 
-    `status` is `exact` when no lower state exists, and `estimate` otherwise: `energy` is then an
-    upper bound on the minimum.
-
     Attributes
     ----------
+    energy, state
+        The state, of shape (variables,), and its energy.
+    labels
+        The label of each variable.
+    status
+        "exact" when no lower state exists, and otherwise "estimate": `energy` is then an upper
+        bound on the minimum.
+    method
+        The name of the method that ran.
+    message
+        What was done, and whether a longer search is likely to find a lower state.
+    details
+        The method's own diagnostics and settings.
+    seconds
+        Elapsed time of the call.
     states, energies
         The `keep` lowest distinct states that the method saw, of shape (states, variables), and
         their energies. The first is `state`. There are fewer if the method saw fewer.
+
+    Examples
+    --------
+    >>> import spinmill
+    >>> best = spinmill.optimize(spinmill.Model([1, -2], labels=["a", "b"]))
+    >>> best.energy, dict(zip(best.labels, best.state.tolist()))
+    (-3.0, {'a': -1, 'b': 1})
     """
 
     energy: float

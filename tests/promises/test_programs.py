@@ -131,3 +131,8 @@ def test_pickled_objects_still_do_their_work(unpickled):
     assert chain.multiplicities.sum() == 50
     for sampler in (old["AnnealingSampler"], old["BoltzmannSampler"]):
         assert sampler.sample(model.to_bqm(), seed=0).first.energy == old["Optimum"].energy
+
+
+@pytest.mark.parametrize("method", ["rejection-free", "pns"])
+def test_a_pickled_graph_still_runs(unpickled, method):
+    assert spinmill.pns.run_chain(unpickled[0]["Graph"], 50, method).multiplicities.sum() == 50
