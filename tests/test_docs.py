@@ -68,6 +68,7 @@ def test_links_lead_to_files_and_headings(page):
 
 
 def test_every_benchmark_runs():
+    pytest.importorskip("ferrotherm")
     command = [sys.executable, "-m", "benchmarks", "--quick"]
     table = subprocess.check_output(command, cwd=ROOT, text=True)
     assert "dwave-samplers" in table

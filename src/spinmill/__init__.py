@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from spinmill.api.calls import anneal, log_z, optimize, sample
     from spinmill.api.conversions import to_arviz, to_sampleset
     from spinmill.api.likelihood import LogLikelihood, log_likelihood
+    from spinmill.api.plots import plot_scan
     from spinmill.api.samplers import AnnealingSampler, BoltzmannSampler
+    from spinmill.api.scans import scan
     from spinmill.errors import Error, UnreliableWarning
     from spinmill.exact.options import Exact
     from spinmill.labels import labels_of
@@ -61,7 +63,9 @@ __all__ = [
     "log_likelihood",
     "log_z",
     "optimize",
+    "plot_scan",
     "sample",
+    "scan",
     "to_arviz",
     "to_sampleset",
 ]

@@ -96,6 +96,10 @@ class MethodOptions:
         """Find a lowest state. Users call `spinmill.optimize`."""
         raise NotImplementedError
 
+    def scan(self, model: Model, request: Any, rng: Generator, threads: int) -> Any:
+        """Answer a `ScanRequest` with `Curves`. Users call `spinmill.scan`."""
+        raise NotImplementedError
+
 
 class Option(NamedTuple):
     """One field of a method's declaration.
@@ -119,9 +123,7 @@ class Option(NamedTuple):
 def tasks_of(method: type[MethodOptions]) -> tuple[str, ...]:
     """Return the tasks that a method can do."""
     return tuple(
-        task
-        for task in TASKS
-        if getattr(method, task, None) is not getattr(MethodOptions, task, None)
+        task for task in TASKS if getattr(method, task) is not getattr(MethodOptions, task)
     )
 
 

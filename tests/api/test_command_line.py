@@ -1,3 +1,4 @@
+import itertools
 import json
 import math
 import os
@@ -16,7 +17,9 @@ import xarray as xr
 
 from spinmill.api.methods import methods_for
 from spinmill.cli.main import app, main
+from spinmill.cli.scans import with_error
 from spinmill.options import options_of
+from tests.workflow.driver import ROOT
 
 COMMAND = [sys.executable, "-m", "spinmill"]
 
@@ -43,7 +46,9 @@ def answer(run, line):
     return json.loads(output)
 
 
-@pytest.mark.parametrize("command", ["info", "logz --beta 1", "sample --beta 1", "optimize"])
+@pytest.mark.parametrize(
+    "command", ["info", "logz --beta 1", "sample --beta 1", "optimize", "scan --beta 1"]
+)
 def test_every_command_reports_its_reading(spinmill, command):
     assert "rudy" in answer(spinmill, f"{command} cut.txt")["reading"]
     assert "rudy" in spinmill(f"{command} cut.txt")[1]
@@ -80,6 +85,12 @@ def test_optimize_and_maximize(spinmill):
     assert (worst["energy"], worst["labels"], len(set(worst["state"]))) == (0, [1, 2, 3], 1)
 
 
+def test_optimize_keeps_several_states(spinmill):
+    lowest = answer(spinmill, "optimize cut.txt --keep 5")
+    assert lowest["energies"] == [-3, -3, -3, -3, -2]
+    assert len({tuple(state) for state in lowest["states"]}) == 5
+
+
 def test_every_command_takes_a_clamp(spinmill):
     held = "cut.txt --clamp 1=+1 --clamp 3=-1"
     # Either value of the second spin cuts the edge of weight 2 and one other.
@@ -89,7 +100,7 @@ def test_every_command_takes_a_clamp(spinmill):
     assert answer(spinmill, f"info {held}")["variables"] == 1
 
 
-@pytest.mark.parametrize("task", ["log_z", "sample", "optimize"])
+@pytest.mark.parametrize("task", ["log_z", "sample", "optimize", "scan"])
 def test_every_declared_option_is_a_flag_with_help(task):
     command = typer.main.get_command(app).commands[task.replace("_", "")]
     flags = {flag.name: flag.help for flag in command.params if flag.name != "file"}
@@ -121,6 +132,56 @@ def test_netcdf_and_csv_hold_the_same_draws(spinmill):
     assert (table.iloc[:, 4:].values == stored["state"].values.reshape(-1, 3)).all()
     assert stored.attrs["format_version"] == 1
     assert stored.attrs["r_hat"] < 1.05
+
+
+def test_scan_prints_stores_and_draws_the_same_curves(spinmill, tmp_path):
+    (tmp_path / "mine.py").write_text("def first_spin(states):\n    return states[:, 0]\n")
+    line = "scan cut.txt --beta 0.1:1:19,2 --marginals --correlations --observable mine:first_spin"
+    curves = answer(spinmill, f"{line} --clamp 1=1 -o scan.nc")["curves"]
+    status, printed, _ = spinmill(f"{line} --clamp 1=1 -o scan.csv --plot scan.png")
+    stored, table = xr.load_dataset("scan.nc"), pd.read_csv("scan.csv")
+    assert status == 0
+    assert curves["beta"] == [step / 20 for step in range(2, 21)] + [2]
+    assert curves["log_z"][-2] == pytest.approx(math.log(sum(map(math.exp, [0, 2, 3, 3]))))
+    assert curves["first_spin"] == pytest.approx([1] * 20)
+    for name in ("log_z", "binder", "binder_error", "status"):
+        assert curves[name] == stored[name].values.tolist() == pytest.approx(table[name].tolist())
+    assert table["marginal[3]"].values == pytest.approx(stored["marginal"].sel(variable=3).values)
+    assert table["correlation[2, 3]"].values == pytest.approx(stored["correlation"].values[:, 2])
+    header, first_row = (row.split() for row in printed.splitlines()[:2])
+    assert float(first_row[header.index("entropy")]) == pytest.approx(curves["entropy"][0], 1e-5)
+    assert (tmp_path / "scan.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [(1.23456, 0.056, "1.235(56)"), (-5791.2, 340, "-5791(340)"), (0.1234567, 0, "0.123457")],
+)
+def test_a_table_shows_errors_in_the_last_digits(value, error, text):
+    assert with_error(value, error) == text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--beta 0.1:1", "FIRST:LAST:COUNT"),
+        ("--beta 0.1:1:0.1", "whole COUNT"),
+        ("--beta 1 --plot scan.doc", ".png"),
+        ("--beta 1 --observable nowhere:f", "cannot import"),
+    ],
+)
+def test_scan_refuses_in_one_line(spinmill, arguments, cause):
+    status, output, errors = spinmill(f"scan cut.txt {arguments}")
+    assert (status, output, errors.count("\n")) == (2, "", 1)
+    assert cause in errors
+
+
+def test_info_names_the_constraints(spinmill, tmp_path):
+    # 10 (a + b + c + d - 1)^2, and a small cost for choosing a.
+    pairs = [f"{one} {other} 20" for one, other in itertools.combinations("abcd", 2)]
+    fields = ["a a -9", "b b -10", "c c -10", "d d -10"]
+    (tmp_path / "choice.txt").write_text("\n".join(pairs + fields))
+    assert "one-hot" in answer(spinmill, "info choice.txt --kind qubo")["constraints"]
 
 
 def test_labels_are_no_formulas_in_csv(spinmill, tmp_path):
@@ -158,11 +219,15 @@ def test_a_refusal_is_one_line_and_touches_nothing(spinmill, tmp_path, arguments
     assert (tmp_path / "kept.csv").read_text() == "kept"
 
 
-def test_help_imports_neither_numba_nor_xarray():
-    command = [sys.executable, "-X", "importtime", "-m", "spinmill", "--help"]
-    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+@pytest.mark.parametrize(
+    "line", ["--help", "info config/example.txt", "logz config/example.txt --beta 1"]
+)
+def test_a_first_answer_waits_for_no_compiler_and_no_large_library(line):
+    command = [sys.executable, "-X", "importtime", "-m", "spinmill", *line.split()]
+    report = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr
+    imported = {row.rpartition("|")[2].strip() for row in report.splitlines()}
     assert "typer" in imported
-    assert "numba" not in imported and "xarray" not in imported
+    assert not imported & {"numba", "llvmlite", "xarray", "pandas", "dimod", "scipy.stats"}
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from spinmill import __version__
+from spinmill.cli import launch
 from spinmill.cli.flags import method_flag, parsed_value, with_method_flags
 from spinmill.cli.model_file import ModelFile, with_model_file
 from spinmill.cli.printing import show
@@ -118,6 +119,55 @@ def sample(
 
 @app.command()
 @with_model_file
+@with_method_flags("scan")
+def scan(
+    *,
+    beta: Annotated[
+        str,
+        typer.Option(
+            metavar="FIRST:LAST:COUNT",
+            help="Evenly spaced inverse temperatures, or a list such as 0.2,0.5,1.",
+            show_default=False,
+        ),
+    ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .nc or .csv file for the curves.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="A .png, .pdf or .svg file for a figure of them.")
+    ] = None,
+    marginals: Annotated[
+        bool, typer.Option("--marginals", help="Add P(v = 1) of each variable.")
+    ] = False,
+    correlations: Annotated[
+        bool, typer.Option("--correlations", help="Add <s s> of each coupled pair.")
+    ] = False,
+    observable: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MODULE:FUNCTION", help="Add the mean of your function. Repeatable."),
+    ] = None,
+    method: Annotated[str, method_flag("scan")] = "auto",
+    options: dict[str, Any],
+    source: ModelFile,
+    clamp: Clamps = None,
+    seed: SeedFlag = 0,
+    threads: Threads = None,
+    json: Json = False,
+) -> None:
+    """Compute log Z, energy, heat capacity, magnetisation and more at many temperatures."""
+    from spinmill.cli import outputs, scans
+
+    options |= {"method": method, "clamp": _held_values(clamp), "seed": seed, "threads": threads}
+    options |= {"marginals": marginals, "correlations": correlations}
+    options["observables"] = scans.imported_observables(observable or [])
+    betas = scans.parsed_betas(beta)
+    outputs.check(output, outputs.DATA_SUFFIXES, source.path)
+    outputs.check(plot, outputs.FIGURE_SUFFIXES, source.path)
+    scans.run(source.load(), betas, options, output, plot, json)
+
+
+@app.command()
+@with_model_file
 @with_method_flags("optimize")
 def optimize(
     *,
@@ -173,12 +223,11 @@ def advise(
 @app.command(
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
     options_metavar="[SNAKEMAKE ARGUMENTS]",
+    help=launch.HELP,
 )
 def run(context: typer.Context) -> None:
-    """Run the workflow in the current folder, as in: spinmill run --cores all"""
-    from spinmill.cli.launch import launch
-
-    launch(context.args)
+    """Hand the arguments to Snakemake."""
+    launch.launch(context.args)
 
 
 def _held_values(assignments: list[str] | None) -> dict[str, Any]:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 DATA_SUFFIXES = (".nc", ".csv")
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def check(output: Path | None, suffixes: Sequence[str], source: Path) -> None:

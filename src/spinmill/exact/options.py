@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
     from spinmill.model.model import Model
     from spinmill.results import Draws, LogZ, Optimum
+    from spinmill.stats.observables import Curves, ScanRequest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,9 @@ class Exact(MethodOptions):
         some variables, or kept in temporary files, which takes longer.
     keep
         How many of the lowest distinct states `optimize` returns.
+    draws
+        The draws at each beta of a `scan`, for the quantities that cannot be exact. By default
+        about 10,000, and fewer above 2000 variables.
 
     Examples
     --------
@@ -46,6 +50,7 @@ class Exact(MethodOptions):
     seconds: Positive | None = None
     gigabytes: Positive = 4.0
     keep: Annotated[Count, OnlyFor("optimize")] = 1
+    draws: Annotated[Count | None, OnlyFor("scan")] = None
 
     def log_z(self, model: Model, beta: float, rng: Generator, threads: int) -> LogZ:
         from spinmill.exact import solve
@@ -77,3 +82,8 @@ class Exact(MethodOptions):
         return solve.optimize(
             model, rng, threads=threads, small_in_numpy=True, **keywords_of(self, "optimize")
         )
+
+    def scan(self, model: Model, request: ScanRequest, rng: Generator, threads: int) -> Curves:
+        from spinmill.exact import scans
+
+        return scans.scan(model, request, self, rng, threads)
