@@ -1,13 +1,17 @@
-"""Simulated annealing against dwave-samplers and OpenJij, on the same models and schedules.
+"""The CPU time of one read that ends as low, on average, as a read of dwave-samplers does.
 
-The peers' set-up, timed by a call of one read and one sweep, is taken off their times. spinmill's
-counts in full.
+The peer makes 1000 sweeps, with beta rising evenly from 0.1 to 3. Its mean energy is known more
+precisely than its own few reads can tell: the rule "plain-metropolis" is the same Markov chain, and
+the peer's reads are checked against it. spinmill's default rule then gets a tenth more sweeps at a
+time, until its mean is within two standard errors of that one, or lower.
+
+The peer's set-up, timed by a call of one read and one sweep, is taken off its time. spinmill's
+counts in full, through the public `anneal`.
 """
 
-import time
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -16,146 +20,92 @@ from numpy.typing import NDArray
 
 import spinmill
 from benchmarks.timing import Row, Setting, interleaved
-from spinmill.model.generators import lattice_pairs, sherrington_kirkpatrick, spin_glass
+from spinmill.generators import bimodal_spin_glass, sherrington_kirkpatrick, spin_glass
 
-Sampler = Callable[[NDArray[np.float64], int], NDArray[np.float64]]
+PEER = "dwave-samplers"
+PEER_UPDATES = 5e7  # in one timed call
+Energies = NDArray[np.float64]
 
-# Each graph's best known energy, the range of beta that finds it best, and the sweeps to try.
-CUTS = {
-    "G1.txt": (-11624, (0.3, 1.0), (300, 1000)),
-    "G11.txt": (-564, (1.5, 5.5), (2000, 6000)),
+
+def _random_graph(size: int, degree: int) -> spinmill.Model:
+    rng = np.random.default_rng(0)
+    pairs = np.argwhere(np.triu(rng.random((size, size)) < degree / size, 1))
+    return spinmill.Model(np.zeros(size), pairs, np.ones(len(pairs)))
+
+
+MODELS: dict[str, tuple[str, Callable[[], spinmill.Model]]] = {
+    "cubic": ("±J 16x16x16", lambda: bimodal_spin_glass((16,) * 3, 0, periodic=True)),
+    "square": ("±J 40x40", lambda: bimodal_spin_glass((40, 40), 0, periodic=True)),
+    "graph": ("random graph of 2000 vertices, degree 20", lambda: _random_graph(2000, 20)),
+    "gaussian": ("Gaussian 12x12x12", lambda: spin_glass((12,) * 3, 0, periodic=True)),
+    "sk": ("SK 200", lambda: sherrington_kirkpatrick(200, 0)),
 }
 
 
-def rows(setting: Setting) -> Iterator[Row]:
-    side, size = (4, 20) if setting.quick else (16, 100)
-    yield from _update_rows(f"SK {size}", sherrington_kirkpatrick(size, 0), 40, setting)
-    for length in (6, side):
-        glass = spin_glass((length,) * 3, 0, periodic=True)
-        yield from _update_rows(f"{length}x{length}x{length} glass", glass, 20, setting)
-    yield from _update_rows(*graph("G1.txt", setting), 12, setting)
-    for file in CUTS:
-        yield _cut_row(file, setting)
+def _own(model: spinmill.Model, betas: Any, reads: int, rule: str = "metropolis") -> Energies:
+    return spinmill.anneal(model, betas, reads, rule=rule, threads=1)["energy"].values
 
 
-def graph(file: str, setting: Setting) -> tuple[str, spinmill.Model]:
-    """A Gset graph as E = -cut, or a generated one of its kind."""
-    if setting.files and not setting.quick:
-        return file, spinmill.load(setting.files / file, format="rudy")
-    rng, size = np.random.default_rng(0), 80 if setting.quick else 800
-    if file == "G1.txt":
-        pairs = np.argwhere(np.triu(rng.random((size, size)) < 0.06, 1))
-        weights = np.ones(len(pairs))
-    else:
-        pairs = lattice_pairs((size // 8, 8), periodic=True)
-        weights = rng.choice([-1.0, 1.0], len(pairs))
-    model = spinmill.Model(np.zeros(size), pairs, weights / 2, offset=-weights.sum() / 2)
-    return f"a graph like {file}", model
+def _peer(bqm: Any, betas: Any, reads: int) -> Energies:
+    options = {"beta_schedule_type": "custom", "beta_schedule": betas, "seed": 0}
+    return SimulatedAnnealingSampler().sample(bqm, num_reads=reads, **options).record.energy
 
 
-def _own(model: spinmill.Model, betas: NDArray[np.float64], reads: int) -> NDArray[np.float64]:
-    return spinmill.anneal(model, betas, replicas=reads, threads=1)["energy"].values
-
-
-def _dwave(bqm: Any, betas: NDArray[np.float64], reads: int) -> NDArray[np.float64]:
-    found = SimulatedAnnealingSampler().sample(
-        bqm, num_reads=reads, beta_schedule_type="custom", beta_schedule=betas, seed=0
+def _same_energy(case: str, setting: Setting) -> Iterator[Row]:
+    name, make = MODELS[case]
+    model = make()
+    sweeps, replicas = (10, 256) if setting.quick else (1000, 1024)
+    betas = np.linspace(0.1, 3, sweeps)
+    goal = _own(model, betas, replicas, "plain-metropolis")
+    slack = 2 * goal.std() * math.sqrt(2 / replicas)
+    while _own(model, np.linspace(0.1, 3, sweeps), replicas).mean() > goal.mean() + slack:
+        sweeps += sweeps // 10
+    reads = 2 if setting.quick else min(int(PEER_UPDATES / len(betas) / model.size), 64)
+    bqm = model.to_bqm()
+    timings = interleaved(
+        {
+            "own": partial(_own, model, np.linspace(0.1, 3, sweeps), replicas),
+            "peer": partial(_peer, bqm, betas, reads),
+            "set-up": partial(_peer, bqm, betas[:1], 1),
+        },
+        rounds=1 if setting.quick else 3,
     )
-    return found.record.energy
-
-
-def _openjij(model: spinmill.Model) -> Sampler:
-    import openjij
-
-    # Its dense storage is the faster for a fully coupled model.
-    bqm, sparse = model.to_bqm(), len(model.pairs) < model.size**2 / 4
-    native = openjij.BinaryQuadraticModel(
-        dict(bqm.linear), dict(bqm.quadratic), bqm.offset, bqm.vartype, sparse=sparse
+    theirs = timings["peer"].result.mean()
+    if abs(theirs - goal.mean()) > 5 * goal.std() * math.sqrt(1 / reads + 1 / replicas):
+        raise AssertionError(f"{name}: the peer ends at {theirs}, and its chain at {goal.mean()}")
+    own = timings["own"].seconds / replicas
+    peer = (timings["peer"].seconds - timings["set-up"].seconds) / reads
+    measured = (
+        f"{own * 1e3:.3g} ms a read ({sweeps} sweeps) against {peer * 1e3:.3g} ms; "
+        f"mean energy {timings['own'].result.mean():.1f} against {goal.mean():.1f}"
     )
-
-    def sample(betas: NDArray[np.float64], reads: int) -> NDArray[np.float64]:
-        schedule = [[beta, 1] for beta in betas.tolist()]
-        options = {"schedule": schedule, "num_reads": reads, "sparse": sparse, "seed": 1}
-        return openjij.SASampler().sample(native, **options).record.energy
-
-    return sample
+    yield Row(f"Annealing to the same mean energy, {name}", PEER, peer / own, measured)
 
 
-def _peers(model: spinmill.Model) -> dict[str, tuple[Sampler, float]]:
-    """Each installed peer, with the seconds that it takes to set up."""
-    peers: dict[str, Sampler] = {"dwave-samplers": partial(_dwave, model.to_bqm())}
-    if find_spec("openjij"):
-        peers["OpenJij"] = _openjij(model)
-    idle = interleaved({name: partial(peer, np.ones(1), 1) for name, peer in peers.items()})
-    return {name: (peer, idle[name].seconds) for name, peer in peers.items()}
+def _same_call(name: str, model: spinmill.Model, betas: Any, reads: int) -> Row:
+    """Both sides make the same sweeps and reads, and both count their set-up."""
+    _own(model, betas, reads)
+    rivals = {"own": partial(_own, model), "peer": partial(_peer, model.to_bqm())}
+    timings = interleaved({key: partial(rival, betas, reads) for key, rival in rivals.items()})
+    own = timings["own"].seconds
+    peer = timings["peer"].seconds
+    measured = f"{own * 1e3:.3g} ms against {peer * 1e3:.3g} ms"
+    return Row(f"A call for {reads} read{'s' * (reads > 1)}, {name}", PEER, peer / own, measured)
 
 
-def _update_rows(name: str, model: spinmill.Model, target: int, setting: Setting) -> Iterator[Row]:
-    betas = np.linspace(0.1, 1.6, 100 if setting.quick else 600)
-    replicas, reads = (64, 16) if setting.quick else (2048, max(8, 24_000 // model.size))
-    peers = _peers(model)
-    _own(model, betas[-1:], 1)
-    rivals = {key: partial(peer, betas, reads) for key, (peer, _) in peers.items()}
-    timings = interleaved(rivals | {"own": partial(_own, model, betas, replicas)})
-    updates = len(betas) * model.size
-    own, ours = timings["own"].seconds / replicas / updates, timings["own"].result
-    for key, (_, set_up) in peers.items():
-        seconds, theirs = timings[key]
-        # OpenJij picks spins at random, so it follows a schedule slightly less closely.
-        slack = 0.02 * abs(ours.mean() - model.offset) if key == "OpenJij" else 0
-        if abs(ours.mean() - theirs.mean()) > slack + 5 * ours.std() * (2 / reads) ** 0.5:
-            raise AssertionError(
-                f"{name}: mean energy {ours.mean()}, but {key} has {theirs.mean()}"
-            )
-        peer = (seconds - set_up) / reads / updates
-        measured = (
-            f"{own * 1e9:.2f} against {peer * 1e9:.1f} ns an update;"
-            f" mean energy {ours.mean():.1f} against {theirs.mean():.1f}"
-        )
-        goal = target if key == "dwave-samplers" else None
-        yield Row(f"Annealing, {name}", key, peer / own, goal, measured, halved=True)
+def _few_reads(setting: Setting) -> Iterator[Row]:
+    betas = np.linspace(0.1, 3, 10 if setting.quick else 1000)
+    for case in ("square", "gaussian", "sk"):
+        name, make = MODELS[case]
+        for reads in (1, 8):
+            yield _same_call(name, make(), betas, reads)
 
 
-def _cut_row(file: str, setting: Setting) -> Row:
-    name, model = graph(file, setting)
-    best, ends, lengths = CUTS[file]
-    schedules = [_schedule(*ends, n // 10 if setting.quick else n) for n in lengths]
-    if name != file:
-        best = _own(model, schedules[-1], 512).min()
-    _own(model, np.ones(1), 1)
-    updates = 1e6 if setting.quick else 1.6e8
-    rates = {
-        key: max(_hit_rate(peer, set_up, model, betas, updates, best) for betas in schedules)
-        for key, (peer, set_up) in _peers(model).items()
-    }
-    own = partial(_own, model)
-    ours = max(_hit_rate(own, 0, model, betas, 16 * updates, best) for betas in schedules)
-    better = max(rates, key=lambda key: rates[key])
-    measured = "; ".join(
-        f"{key} {rate:.3g} a second ({hits} hits, {sweeps} sweeps)"
-        for key, (rate, hits, sweeps) in ({"spinmill": ours} | rates).items()
-    )
-    ratio = ours[0] / rates[better][0] if rates[better][1] else float("nan")
-    return Row(f"Runs that end at the best cut, {name}", better, ratio, 10, measured, halved=True)
+def _cold_dense(setting: Setting) -> Iterator[Row]:
+    size, sweeps = (50, 10) if setting.quick else (1000, 300)
+    model = sherrington_kirkpatrick(size, 0)
+    yield _same_call(f"SK {size} from beta 3 to 30", model, np.geomspace(3, 30, sweeps), 64)
 
 
-def _schedule(hot: float, cold: float, sweeps: int) -> NDArray[np.float64]:
-    """Slowly through the freezing range, then a quench."""
-    quench = sweeps // 20
-    return np.append(np.linspace(hot, cold, sweeps - quench), np.linspace(cold, 10, quench))
-
-
-def _hit_rate(
-    sampler: Sampler,
-    set_up: float,
-    model: spinmill.Model,
-    betas: NDArray[np.float64],
-    updates: float,
-    best: float,
-) -> tuple[float, int, int]:
-    """Hits per CPU second, hits, and sweeps."""
-    reads = int(updates / len(betas) / model.size)
-    start = time.process_time()
-    energies = sampler(betas, reads - reads % 64 if reads > 256 else reads)
-    hits = int((energies < best + 1e-6).sum())
-    return hits / (time.process_time() - start - set_up), hits, len(betas)
+CASES = {case: partial(_same_energy, case) for case in MODELS}
+CASES |= {"few": _few_reads, "cold": _cold_dense}

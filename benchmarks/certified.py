@@ -34,7 +34,6 @@ def rows(setting: Setting) -> Iterator[Row]:
             f"Proved interval, {'x'.join(map(str, shape))} glass at beta {beta:g}",
             f"a width of {widest:g}",
             widest / width,
-            1,
             f"{width:.2g} nats ({result.low:.4f} to {result.high:.4f}) in {spent:.0f} s, by "
             f"{result.details['low_proof']} and {result.details['high_proof']}",
         )

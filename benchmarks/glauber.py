@@ -72,7 +72,6 @@ def _against_textbook(
         f"Glauber steps with the observable, {name}",
         "textbook numba loop" + (" over a vectorised dense row" if dense else ""),
         theirs / ours,
-        3,
         f"{1e9 * ours:.1f} against {1e9 * theirs:.1f} ns a step",
     )
 
@@ -84,9 +83,7 @@ def _threads(model: spinmill.Model, beta: float) -> Row:
         _certify(model, beta, threads)
         seconds.append(time.perf_counter() - start)
     measured = f"{seconds[1]:.2f} against {seconds[0]:.2f} s"
-    return Row(
-        f"Certified log Z, {cores} threads", "one thread", seconds[0] / seconds[1], None, measured
-    )
+    return Row(f"Certified log Z, {cores} threads", "one thread", seconds[0] / seconds[1], measured)
 
 
 def rows(setting: Setting) -> Iterator[Row]:

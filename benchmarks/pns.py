@@ -12,7 +12,7 @@ from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 from spinmill.model.model import coupling_matrix
 from spinmill.pns.options import RejectionFree
 
-TARGETS = {16: 2.5, 128: 8, 1024: 15}
+SIZES = (16, 128, 1024)
 
 
 @numba.njit(fastmath=True)
@@ -59,9 +59,7 @@ def _dense(size: int, quick: bool) -> Row:
         f"Rejection-free jumps, SK {size}",
         "textbook numba loop",
         theirs / ours,
-        TARGETS[size],
         f"{ours * 1e9:.0f} against {theirs * 1e9:.0f} ns a jump",
-        halved=True,
     )
 
 
@@ -75,12 +73,11 @@ def _sparse(quick: bool) -> Row:
         f"Rejection-free jumps, torus of {large.size:,} spins",
         f"{small.size:,} spins, scaled by size",
         short * large.size / small.size / long,
-        None,
         f"{long * 1e9:.0f} ns a jump, and {short * 1e9:.0f} on the small torus",
     )
 
 
 def rows(setting: Setting) -> Iterator[Row]:
-    for size in TARGETS:
+    for size in SIZES:
         yield _dense(size, setting.quick)
     yield _sparse(setting.quick)

@@ -4,11 +4,13 @@ ferrotherm gets the CPU time that spinmill used, and whichever of three ways to 
 on each model. Errors are taken about the exact value, so bias counts.
 """
 
+import itertools
 import json
 import statistics
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import ferrotherm
 import numpy as np
@@ -22,30 +24,24 @@ FILES = ("Grids_11.uai", "chimera128_001.txt", "G11.txt", "sk30Jij.txt", "Segmen
 PEER_SETTINGS = ((100, 1), (400, 1), (100, 4))
 
 
-def rows(setting: Setting) -> Iterator[Row]:
+def _error_row(number: int, setting: Setting) -> Iterator[Row]:
     seconds, repeats = (0.02, 2) if setting.quick else (1.0, 6)
-    ratios = []
-    for name, model, exact in _problems(setting):
+    for name, model, exact in itertools.islice(_problems(setting), number, number + 1):
         own, used = _own_error(model, exact, seconds, repeats)
         peer, best = _peer_error(model.to_spin(), exact, used, repeats)
         if min(own, peer) > 1 and not setting.quick:
             raise AssertionError(f"{name}: neither estimate is near the exact log Z")
-        ratios.append(peer / own)
         measured = f"{own:.2g} against {peer:.2g} ({best}) in {used:.2f} s; {repeats} calls each"
-        yield Row(f"Error of log Z, {name}", "ferrotherm", peer / own, None, measured)
-    mean = statistics.geometric_mean(ratios)
-    yield Row(
-        "Error of log Z, geometric mean", "ferrotherm", mean, 8, "the rows above", halved=True
-    )
+        yield Row(f"Error of log Z, {name}", "ferrotherm", peer / own, measured)
 
 
 def _problems(setting: Setting) -> Iterator[tuple[str, spinmill.Model, float]]:
     """Models with their log Z at beta = 1."""
-    if setting.files and (setting.files / "answers.json").exists() and not setting.quick:
-        answers = json.loads((setting.files / "answers.json").read_text())
+    if listing := setting.find("answers.json"):
+        answers = json.loads(listing.read_text())
         for entry in answers:
             if entry["file"] in FILES:
-                model = spinmill.load(setting.files / entry["file"], **entry["options"])
+                model = spinmill.load(listing.parent / entry["file"], **entry["options"])
                 yield entry["file"], model, entry["log_z"]
         return
     rng, torus, grid = (
@@ -111,3 +107,6 @@ def _peer(
 
 def _rms(found: list[float], exact: float) -> float:
     return float(np.sqrt(np.mean((np.array(found) - exact) ** 2)))
+
+
+CASES = {str(number + 1): partial(_error_row, number) for number in range(len(FILES))}

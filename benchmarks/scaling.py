@@ -15,10 +15,8 @@ import spinmill
 from benchmarks.timing import Row, Setting, interleaved
 from spinmill.model.generators import sherrington_kirkpatrick, spin_glass
 
-LINEAR = 0.7
 
-
-def rows(setting: Setting) -> Iterator[Row]:
+def _sizes(setting: Setting) -> Iterator[Row]:
     side, replicas, sweeps = (4, 64, 10) if setting.quick else (40, 256, 500)
     glass, long = (spin_glass((side * n, side), 0, periodic=True) for n in (1, 10))
     base = partial(_anneal, glass, replicas, sweeps)
@@ -41,6 +39,12 @@ def rows(setting: Setting) -> Iterator[Row]:
     factor = (many / few) ** 2
     yield _linear_row(f"Lattice of {many**2:,} spins", f"{few**2:,}, per spin", *runs, factor)
 
+
+def _threads(setting: Setting) -> Iterator[Row]:
+    side, replicas, sweeps = (4, 64, 10) if setting.quick else (40, 256, 500)
+    glass = spin_glass((side, side), 0, periodic=True)
+    narrow = spin_glass((min(side, 22),) * 2, 0)
+    yield _thread_row("elimination", partial(spinmill.log_z, narrow, 1.0, "exact"))
     yield _thread_row("annealing", partial(_anneal, glass, 8 * replicas, sweeps))
     options = {"population": replicas, "sweeps": sweeps}
     log_z = partial(spinmill.log_z, glass, 0.2, "population", **options)
@@ -58,7 +62,7 @@ def _linear_row(
     timings = interleaved({"small": small, "large": large})
     short, long = timings["small"].seconds, timings["large"].seconds
     measured = f"{long:.3g} s against {short:.3g} s, for {factor:g} times the work"
-    return Row(work, against, factor * short / long, LINEAR, measured)
+    return Row(work, against, factor * short / long, measured)
 
 
 def _thread_row(work: str, call: Callable[..., Any]) -> Row:
@@ -70,6 +74,7 @@ def _thread_row(work: str, call: Callable[..., Any]) -> Row:
         call(threads=threads)
         seconds[threads].append(time.perf_counter() - start)
     one, two = (statistics.median(times) for times in seconds.values())
-    return Row(
-        f"Two threads, {work}", "one thread", one / two, 1.8, f"{two:.3g} s against {one:.3g} s"
-    )
+    return Row(f"Two threads, {work}", "one thread", one / two, f"{two:.3g} s against {one:.3g} s")
+
+
+CASES = {"sizes": _sizes, "threads": _threads}

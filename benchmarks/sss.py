@@ -17,11 +17,11 @@ COMPARED_SWEEPS = 10
 
 
 def rows(setting: Setting) -> Iterator[Row]:
-    yield _growth("SK 100", sherrington_kirkpatrick(100, 1), 1.0, setting.quick)
-    yield _growth("6x6x6 glass", spin_glass((6, 6, 6), 1, periodic=True), None, setting.quick)
+    yield _growth("SK 100", sherrington_kirkpatrick(100, 1), setting.quick)
+    yield _growth("6x6x6 glass", spin_glass((6, 6, 6), 1, periodic=True), setting.quick)
 
 
-def _growth(name: str, model: Model, target: float | None, quick: bool) -> Row:
+def _growth(name: str, model: Model, quick: bool) -> Row:
     """Growth covers the KL rule, the Rao-Blackwellised estimates and attaching it to a tree."""
     betas = np.linspace(0.1, BETA, 20 if quick else SWEEPS)
     trees = 2 if quick else 100
@@ -51,7 +51,6 @@ def _growth(name: str, model: Model, target: float | None, quick: bool) -> Row:
         f"Growing an SSS subtree from {POPULATION} states, {name}",
         f"{COMPARED_SWEEPS} annealing sweeps of those states",
         COMPARED_SWEEPS * sweep / growth,
-        target,
         f"{1e3 * growth:.2f} ms for {timings['growth'].result:.0f} nodes,"
         f" as long as {growth / sweep:.1f} sweeps",
     )

@@ -10,25 +10,25 @@ from typing import Any, NamedTuple
 
 @dataclass(frozen=True)
 class Row:
-    """One comparison. A `ratio` above 1 is in spinmill's favour; `target` is the least we aim at.
-
-    `halved` marks a target that is stated for AVX-512 and counts half on other processors.
-    """
+    """One comparison. A `ratio` above 1 is in spinmill's favour."""
 
     work: str
     against: str
     ratio: float
-    target: float | None
     measured: str
-    halved: bool = False
 
 
 @dataclass(frozen=True)
 class Setting:
-    """`files` is the folder of public model files, if any. `quick` only proves that a row runs."""
+    """`files` are the folders of public model files. `quick` only proves that a row runs."""
 
-    files: Path | None
+    files: tuple[Path, ...]
     quick: bool
+
+    def find(self, name: str) -> Path | None:
+        """Return the public file of this name, compressed or not, if a folder has it."""
+        paths = [folder / f"{name}{suffix}" for folder in self.files for suffix in ("", ".gz")]
+        return None if self.quick else next(filter(Path.exists, paths), None)
 
 
 class Timing(NamedTuple):
