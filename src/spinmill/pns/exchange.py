@@ -33,11 +33,10 @@ from spinmill.pns.sparse_chain import SparseChain
 from spinmill.pns.weights import DenseWeights, SparseWeights
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.streams import below
+from spinmill.tempering.ladder import barriers, equal_barriers
 
 _FIRST_TEMPERATURES = 8
 _MOST_TEMPERATURES = 256
-# Round trips for a given cost are most frequent when half of the exchanges are rejected.
-_TEMPERATURES_PER_REJECTION = 2
 # The rounds of the pilot's stages. Each stage re-spaces the ladder that the last one left.
 _PILOT_ROUNDS = (8, 8, 16, 16, 32, 64, 128, 256)
 _ESSENTIAL_STAGES = 4  # these are run whatever the budget
@@ -239,12 +238,11 @@ class ExchangeRunner:
     def _refit(self, rounds: int, temperatures: int | None) -> None:
         """Space the temperatures for equal rejection rates, given the counts of some rounds."""
         old = self.ladder
-        # A pair is tried in every other round. The floor keeps the cumulative sum rising.
-        rejection_rates = np.maximum(self._replicas.rejections / (rounds / 2), 1e-3)
-        barrier = np.concatenate([[0], np.cumsum(rejection_rates)])
-        suited = math.ceil(_TEMPERATURES_PER_REJECTION * barrier[-1]) + 1
-        count = temperatures or min(suited, _MOST_TEMPERATURES)
-        betas = np.interp(np.linspace(0, barrier[-1], count), barrier, old.relative_betas)
+        rejection_rates = self._replicas.rejections / (rounds / 2)  # tried in every other round
+        between = barriers(rejection_rates)
+        betas = equal_barriers(
+            old.relative_betas, between, np.ones(1), temperatures, _MOST_TEMPERATURES
+        )
         step_rates = self._replicas.steps / (rounds * old.round_samples)
         step_rates = np.exp(np.interp(betas, old.relative_betas, np.log(step_rates)))
         nearest = np.abs(betas[:, None] - old.relative_betas).argmin(axis=1)
