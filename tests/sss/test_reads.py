@@ -81,6 +81,16 @@ def test_an_annealers_reads_give_log_z_at_another_temperature(final_beta):
     assert_right(result, oracles.log_z(GLASS, 1.0))
 
 
+def test_weighted_draws_of_a_clamped_model():
+    reads = exact_reads(MODEL, 0.5, 300)
+    drawn = spinmill.sample(MODEL.to_bqm(), 1.0, "sss", reads=reads, clamp={7: 1}, seed=0)
+    assert drawn.attrs["reads"] == np.sum(reads[:, 1] == 1)
+    states = oracles.all_states(MODEL)
+    chances = oracles.probabilities(MODEL, 1.0) * states[:, 1]
+    errors = np.abs(drawn.marginal - chances @ states / chances.sum())
+    assert (errors <= 6 * drawn.marginal_error + 1e-3).all()
+
+
 @pytest.mark.parametrize(
     ("model", "beta"),
     [
@@ -201,6 +211,7 @@ def test_stored_draws_are_reads(tmp_path):
         ({"reads": {"z": [1], "a": [1]}}, "no variable 7"),
         ({"reads": "no such file"}, "cannot read the reads"),
         ({"reads": ROWS, "population": 10}, "population has no meaning"),
+        ({"reads": ROWS, "clamp": {0: 0}}, "none of the 3 reads agrees"),
     ],
 )
 def test_bad_reads_get_a_clear_error(options, message):

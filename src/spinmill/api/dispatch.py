@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from spinmill.api.heuristics import with_borrowed_heuristic
+from spinmill.api.heuristics import with_borrowed_heuristic, with_free_reads
 from spinmill.api.inputs import Clamp
 from spinmill.api.methods import (
     MethodChoice,
@@ -87,7 +87,8 @@ class Call:
 
     def run(self, *arguments: Any) -> Any:
         """Run the task. `arguments` are those between the model and the random stream."""
-        task = getattr(with_borrowed_heuristic(self.method), self._task)
+        method = with_free_reads(with_borrowed_heuristic(self.method), self._clamp)
+        task = getattr(method, self._task)
         return task(self.model, *arguments, random_stream(self.seed), self.threads)
 
     def seconds(self) -> float:

@@ -1,7 +1,10 @@
-"""One method as the heuristic of another, since the methods may not import each other."""
+"""Options that a method cannot prepare itself: another method as its heuristic, clamped reads."""
 
 from dataclasses import replace
 from typing import Any
+
+from spinmill.api.inputs import Clamp
+from spinmill.model.model import from_spins
 
 BORROWED_HEURISTICS = ("opt-pns",)
 
@@ -14,3 +17,13 @@ def with_borrowed_heuristic(method: Any) -> Any:
     from spinmill.pns.sampling import opt_pns_heuristic
 
     return replace(method, heuristic=opt_pns_heuristic)
+
+
+def with_free_reads(method: Any, clamp: Clamp) -> Any:
+    """Return the method with its `reads`, if it has any, cut down to the free variables."""
+    if getattr(method, "reads", None) is None or not clamp.count:
+        return method
+    from spinmill.sss.reads.loading import reads_under_clamp
+
+    spins = reads_under_clamp(clamp.model, method.reads, clamp.spins)
+    return replace(method, reads=from_spins(clamp.model, spins))
