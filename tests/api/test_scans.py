@@ -202,6 +202,8 @@ def test_the_band_spans_the_errors():
     [
         ([], {}, "one or more"),
         ([1, np.inf], {}, "finite"),
+        ([1e308], {}, "at most"),
+        ([1], {"gigabytes": -1}, "above 0"),
         ([1, 2, 1], {}, "1 more than once"),
         ("0.1:1:19", {}, "list of numbers"),
         ([1], {"method": "sss"}, "method must be one of"),

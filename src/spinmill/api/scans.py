@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 Observable = Callable[[NDArray[Any]], ArrayLike]
 
+_LARGEST_BETA = 1e150  # the heat capacity squares it
 _TAKEN_NAMES = (
     *QUANTITIES,
     *("beta", "status", "message", "marginal", "variable", "label_json"),
@@ -116,8 +117,8 @@ def _checked_betas(betas: ArrayLike) -> NDArray[np.float64]:
         raise Error("betas must be a list of numbers") from None
     if values.ndim != 1 or not values.size:
         raise Error(f"betas must be a list of one or more numbers, not of the shape {values.shape}")
-    if not np.isfinite(values).all():
-        raise Error("every beta must be finite")
+    if not (np.abs(values) <= _LARGEST_BETA).all():
+        raise Error(f"every beta must be finite, and at most {_LARGEST_BETA:g} in size")
     distinct, counts = np.unique(values, return_counts=True)
     if counts.max() > 1:
         raise Error(f"betas holds {distinct[counts.argmax()]:g} more than once")

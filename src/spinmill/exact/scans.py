@@ -49,6 +49,7 @@ def scan(
 ) -> Curves:
     """Return the curves of a request, each of them exact or from exact draws."""
     count = len(request.betas)
+    positive("gigabytes", options.gigabytes)
     draws = None if options.draws is None else whole_number("draws", options.draws)
     _refuse_long_scan(count, seconds_per_beta(model, draws), options)
     with Work("Scanning", count) as work:
