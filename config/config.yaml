@@ -15,6 +15,8 @@ figures:
 models:
   example: {path: config/example.txt, beta: 0.3}
 
+# A block `studies`, here or in another config file, replaces the examples in studies/.
+
 # Changes to the entries of sss.yaml, pns.yaml, adaptive.yaml and comparison.yaml.
 instances: {}
 experiments: {}

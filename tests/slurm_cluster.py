@@ -24,7 +24,24 @@ NODES = ("first", "second")
 ODD_NAMES = ["l'été; a&b #1 (x=5%) cost$", 'say "no" | *']
 REFUSED_NAMES = ["a$(touch MARK)b", "a`touch MARK`b", "a';touch MARK;\"b", "a,b"]
 MODEL = {"path": str(ROOT / "config/example.txt"), "beta": 1, "methods": ["exact"]}
-CONFIG = {"scale": "smoke", "models": dict.fromkeys(ODD_NAMES, MODEL)}
+# The cluster gets this study as two jobs. Its generator's parameter must never reach a shell.
+STUDY = {
+    "generator": "my_models:glass",
+    "parameters": {"note": REFUSED_NAMES[0]},
+    "instances": 4,
+    "betas": [0.5, 1],
+    "methods": ["population"],
+    "options": {"population": {"population": 64, "sweeps": 16, "runs": 4}},
+    "instance_seconds": 90,
+}
+STUDY_MODULE = """
+from spinmill.generators import spin_glass
+
+def glass(note, seed):
+    return spin_glass((4, 4), seed)
+"""
+STUDY_FILE = "results/studies/glass/study.nc"
+CONFIG = {"scale": "smoke", "models": dict.fromkeys(ODD_NAMES, MODEL), "studies": {"glass": STUDY}}
 PROFILE = [
     *("--workflow-profile", "slurm"),
     *("--default-resources", "slurm_partition=short", "slurm_account=my_project"),
@@ -126,7 +143,7 @@ def cluster(home):
 
 
 def targets():
-    """The quickest sampling run of each paper, and an answer for each model."""
+    """The quickest sampling run of each paper, an answer for each model, and the study."""
     plan = PapersPlan(ROOT, CONFIG)
     runs = [run for run in plan.experiments(split=False) if plan.instance_files(run)]
     quickest = [
@@ -137,7 +154,7 @@ def targets():
         for paper in ("sss", "pns", "adaptive")
     ]
     answers = [f"results/models/{name}/exact.nc" for name in ODD_NAMES]
-    return [f"{plan.folder}/runs/{run}.nc" for run in quickest] + answers
+    return [f"{plan.folder}/runs/{run}.nc" for run in quickest] + answers + [STUDY_FILE]
 
 
 def check_refusals(folder):
@@ -161,15 +178,28 @@ def check_run(remote, local):
     assert (set(partitions), set(accounts)) == ({"short"}, {"my_project"}), jobs
     assert set(nodes) == set(NODES), jobs
 
-    snakemake(local, CONFIG, *targets())
+    in_one_job = {"studies": {"glass": STUDY | {"instance_seconds": 1}}}
+    snakemake(local, CONFIG | in_one_job, *targets())
     assert same_numbers(remote, local)
+    check_study(remote, local)
     for name in ODD_NAMES:
         there, here = (f"{top}/results/models/{name}/exact.nc" for top in (remote, local))
         assert xr.load_dataset(there)["state"].equals(xr.load_dataset(here)["state"])
 
 
+def check_study(remote, local):
+    tops = (remote, local)
+    assert [len(list(top.glob("results/studies/*/batches/*/*.nc"))) for top in tops] == [2, 1]
+    there, here = (xr.load_dataset(top / STUDY_FILE).drop_vars("instance_seconds") for top in tops)
+    assert there.equals(here) and (there["averaged"] == STUDY["instances"]).all()
+    assert not list(remote.rglob("MARK"))
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch, cluster(Path(scratch, "slurm")):
+        for name in ("refused", "remote", "local"):
+            Path(scratch, name).mkdir()
+            Path(scratch, name, "my_models.py").write_text(STUDY_MODULE)
         check_refusals(Path(scratch, "refused"))
         check_run(Path(scratch, "remote"), Path(scratch, "local"))
     print("Slurm retried the cancelled job, and its numbers equal those of a local run.")

@@ -11,6 +11,7 @@ from spinmill.pipeline.own_models import OwnModels
 from spinmill.pipeline.plan import PapersPlan
 from spinmill.pipeline.progress import RunReport
 from spinmill.pipeline.specs import spec
+from spinmill.pipeline.studies.plan import StudiesPlan
 from spinmill.pipeline.submitting import check_arguments, check_model_name
 from spinmill.source import workflow_root
 
@@ -39,10 +40,19 @@ def stop(error):
     sys.exit(2)
 
 
+def asking(question, /, *arguments, **keywords):
+    """The answer of a plan that checks the config only when it is asked."""
+    try:
+        return question(*arguments, **keywords)
+    except Error as error:
+        stop(error)
+
+
 ROOT = root_folder()
 try:
     plan = PapersPlan(ROOT, config)
     own = OwnModels(plan.settings)
+    studies = StudiesPlan(plan.settings)
 except Error as error:
     stop(error)
 
@@ -81,6 +91,7 @@ run_report = RunReport(workflow)
 
 
 onstart:
+    asking(studies.record_batches)
     run_report.start()
 
 

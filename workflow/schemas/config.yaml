@@ -47,6 +47,8 @@ properties:
             set_sizes: {type: array, minItems: 1, items: {type: integer, minimum: 1}}
             blocks: {type: array, minItems: 1, items: {type: integer, minimum: 1}}
             seconds: {type: number, exclusiveMinimum: 0}
+  # The schema of the studies is studies.yaml.
+  studies: {}
   instances:
     type: object
     additionalProperties: {type: object}

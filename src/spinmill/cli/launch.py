@@ -20,6 +20,7 @@ TARGETS = {
     "page": "results/<scale>/index.html and all that it shows",
     "gallery": "small copies of the figures, in docs/gallery",
     "models": "each method on each model of the config",
+    "studies": "each study of the config, or else the two examples",
 }
 _OPTIONS = {
     "--cores N": "how many jobs run at once, or all",

@@ -19,6 +19,8 @@ _USUAL_SECONDS = 8
 _MOST_SECONDS = 120
 # Heat-bath updates in a second, at the low end of what was measured for the certified methods.
 _STEPS_PER_SECOND = 3e7
+# A certificate that takes longer than about a minute has to be asked for.
+_DEFAULT_MAX_STEPS = 2 * 10**9
 # Python with the libraries and the compiler, and a model of ordinary size with its draws.
 _BASE_MEGABYTES = 500
 _USUAL_MEGABYTES = 2000
@@ -42,6 +44,12 @@ def model_options_schema(method: str) -> dict[str, Any]:
         count = {"type": "integer", "minimum": 1}
         schema["properties"] |= {"draws": count, "chains": count}
     return schema
+
+
+def with_workflow_defaults(method: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with a limit on the work of a method that could otherwise outlast its job."""
+    has_limit = "max_steps" in options_of(DECLARED[method])
+    return {"max_steps": _DEFAULT_MAX_STEPS} | options if has_limit else options
 
 
 def outside_digests(where: str, method: str, options: Mapping[str, Any]) -> dict[str, str]:

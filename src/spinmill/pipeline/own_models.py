@@ -3,7 +3,6 @@
 from spinmill.api.methods import DECLARED, methods_for, modules_unused_by
 from spinmill.errors import Error
 from spinmill.model.formats.options import reading_options
-from spinmill.options import options_of
 from spinmill.pipeline.method_jobs import (
     default_methods,
     expected_megabytes,
@@ -11,13 +10,11 @@ from spinmill.pipeline.method_jobs import (
     most_seconds,
     outside_digests,
     usual_seconds,
+    with_workflow_defaults,
 )
 from spinmill.pipeline.plan import figure_style
 from spinmill.pipeline.settings import FILE_KEYS, Settings
 from spinmill.pipeline.specs import file_digest, spec
-
-# A certificate that takes longer than about a minute has to be asked for.
-_DEFAULT_MAX_STEPS = 2 * 10**9
 
 
 class OwnModels:
@@ -56,9 +53,7 @@ class OwnModels:
         return [f"{self.folder}/{name}/{method}.nc" for method in self._methods(name)]
 
     def method_spec(self, name: str, method: str) -> str:
-        options = self._options(name, method)
-        if "max_steps" in options_of(DECLARED[method]):
-            options = {"max_steps": _DEFAULT_MAX_STEPS} | options
+        options = with_workflow_defaults(method, self._options(name, method))
         return spec(
             "method",
             without=modules_unused_by(method, heuristic=options.get("heuristic")),

@@ -15,6 +15,7 @@ import yaml
 from spinmill.errors import Error
 from spinmill.model.formats.options import reading_options
 from spinmill.pipeline.method_jobs import model_methods, model_options_schema
+from spinmill.pipeline.studies.tasks import study_methods, study_options_schema
 
 Settings = dict[str, Any]
 # These say how an experiment is shared among jobs, and never change its numbers.
@@ -23,7 +24,7 @@ SCHEDULING_KEYS = ("jobs", "job_seconds", "job_megabytes")
 FILE_KEYS = ("path", *(name for name, option in reading_options().items() if option.is_file))
 _SCALES = ("smoke", "paper", "full")
 # The values of these keys stay text, even if they look like numbers.
-_TEXT_KEYS = (*FILE_KEYS, "font")
+_TEXT_KEYS = (*FILE_KEYS, "font", "files", "description")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
 # These name code, and a user's config cannot change them.
 _FIXED_KEYS = ("function", "generator")
@@ -41,7 +42,14 @@ def settings(root: Path, given: Mapping[str, Any]) -> Settings:
     models = given.get("models", config["models"])
     base = Path() if "models" in given else root
     config["models"] = {name: _located(name, model, base) for name, model in models.items()}
+    if "studies" not in config:
+        config["studies"] = _example_studies(root)
     return config | _papers_entries(root, config, schema)
+
+
+def _example_studies(root: Path) -> Settings:
+    files = sorted(root.glob("config/studies/*.yaml"))
+    return {name: entry for file in files for name, entry in _load(file)["studies"].items()}
 
 
 def _papers_entries(root: Path, config: Settings, schema: Settings) -> Settings:
@@ -56,7 +64,7 @@ def _papers_entries(root: Path, config: Settings, schema: Settings) -> Settings:
     instances = _entries(instances, config["instances"], scale, "instances")
     for name, instance in instances.items():
         _check(instance, schema["$defs"]["instance"], "instances", name)
-    _refuse_unknown_keys(config["experiments"], experiments, "experiments")
+    refuse_unknown_keys(config["experiments"], experiments, "experiments")
     for paper, entries in experiments.items():
         changes = config["experiments"].get(paper, {})
         experiments[paper] = _entries(entries, changes, scale, f"experiments.{paper}")
@@ -74,6 +82,11 @@ def _schema(root: Path) -> Settings:
     model |= {name: option.schema for name, option in reading_options().items()}
     model["methods"]["items"] = {"enum": model_methods()}
     model["options"]["properties"] = {name: model_options_schema(name) for name in model_methods()}
+    schema["properties"]["studies"] = _load(root / "workflow/schemas/studies.yaml")
+    study = schema["properties"]["studies"]["additionalProperties"]["properties"]
+    study["load"]["properties"] = {name: each.schema for name, each in reading_options().items()}
+    study["methods"]["items"] = {"enum": study_methods()}
+    study["options"]["properties"] = {name: study_options_schema(name) for name in study_methods()}
     return schema
 
 
@@ -110,7 +123,7 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
 
 def _entries(defaults: Settings, changes: Settings, scale: str, where: str) -> Settings:
     """Instances or experiments at one scale, with the user's changes."""
-    _refuse_unknown_keys(changes, defaults, where)
+    refuse_unknown_keys(changes, defaults, where)
     entries = {}
     for name, entry in defaults.items():
         common = {key: value for key, value in entry.items() if key not in _SCALES}
@@ -119,9 +132,9 @@ def _entries(defaults: Settings, changes: Settings, scale: str, where: str) -> S
         keys = [key for key in scaled if key not in _FIXED_KEYS]
         if "function" in entry:
             keys += SCHEDULING_KEYS
-        _refuse_unknown_keys(change, keys, f"{where}.{name}")
+        refuse_unknown_keys(change, keys, f"{where}.{name}")
         if isinstance(change.get("over"), Mapping):
-            _refuse_unknown_keys(change["over"], scaled["over"], f"{where}.{name}.over")
+            refuse_unknown_keys(change["over"], scaled["over"], f"{where}.{name}.over")
         entries[name] = _merged(scaled, change)
     return entries
 
@@ -149,7 +162,8 @@ def _located(name: str, model: Settings, base: Path) -> Settings:
     return located
 
 
-def _refuse_unknown_keys(given: Any, keys: Any, where: str) -> None:
+def refuse_unknown_keys(given: Any, keys: Any, where: str) -> None:
+    """Refuse the first key that is not among `keys`. `where` is their parent's key."""
     for key in given:
         if key not in keys:
             near = difflib.get_close_matches(str(key), list(keys), 1)
@@ -177,7 +191,7 @@ def _check(value: Any, schema: Settings, *path: str) -> None:
         return
     where = ".".join(map(str, [*path, *fault.absolute_path]))
     if fault.validator == "additionalProperties":
-        _refuse_unknown_keys(fault.instance, fault.schema["properties"], where)
+        refuse_unknown_keys(fault.instance, fault.schema["properties"], where)
     reason = fault.message
     if fault.validator == "type" and fault.validator_value in ("string", ["string"]):
         reason += "; put it in quotes"

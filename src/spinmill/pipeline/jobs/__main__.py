@@ -6,7 +6,6 @@ import io
 import json
 import resource
 import sys
-import time
 import traceback
 from contextlib import redirect_stderr, suppress
 from importlib import import_module
@@ -52,9 +51,12 @@ def _imported(stage: str) -> ModuleType:
 
 
 def _usage() -> str:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    """The time and memory of the job, with those of any process that it started."""
+    usages = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+    seconds = sum(usage.ru_utime + usage.ru_stime for usage in usages)
+    peak = max(usage.ru_maxrss for usage in usages)
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    return f"{time.process_time():.1f} CPU seconds, {megabytes:.0f} MB"
+    return f"{seconds:.1f} CPU seconds, {megabytes:.0f} MB"
 
 
 if __name__ == "__main__":

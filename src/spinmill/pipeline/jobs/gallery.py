@@ -12,6 +12,15 @@ from spinmill.pipeline.tally import tally
 
 # Enough for a screen, at 130 dots per inch, and it keeps the repository small.
 _SHRINK = 0.65
+# The rule gallery_studies writes these pictures, so that this job need not wait for the studies.
+_STUDIES = [
+    "## Example studies",
+    "`snakemake gallery_studies` draws these from [the two example studies](../studies.md).",
+    "### The square lattice",
+    "![The ferromagnet on three square tori](study_square_lattice.png)",
+    "### The cubic ±J spin glass",
+    "![The spin glass on small cubic lattices](study_cubic_glass.png)",
+]
 
 
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
@@ -36,14 +45,15 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
         for figure in entry.figures:
             name = gallery_name(key, figure)
             title = markdown_text(figure.title)
-            _shrink(claims.parents[1] / f"figures/{figure_stem(key, figure)}.png", gallery / name)
+            shrink(claims.parents[1] / f"figures/{figure_stem(key, figure)}.png", gallery / name)
             parts += [f"### {label(figure)}. {title}", f"![{title}]({name})"]
             parts.append(markdown_text(figure.caption))
     with replacing(gallery / "README.md") as temporary:
-        temporary.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+        temporary.write_text("\n\n".join(parts + _STUDIES) + "\n", encoding="utf-8")
 
 
-def _shrink(source: Path, target: Path) -> None:
+def shrink(source: Path, target: Path) -> None:
+    """Write a small copy of a picture."""
     with Image.open(source) as picture, replacing(target) as temporary:
         size = (round(_SHRINK * picture.width), round(_SHRINK * picture.height))
         small = picture.convert("RGB").resize(size, Image.Resampling.LANCZOS)

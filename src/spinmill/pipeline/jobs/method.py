@@ -4,7 +4,6 @@ import json
 import math
 import os
 import sys
-import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -17,8 +16,8 @@ from spinmill.api.methods import methods_for, option_names
 from spinmill.api.store import read_model, stamped, write
 from spinmill.errors import Error, UnreliableWarning
 from spinmill.model.model import Model
+from spinmill.pipeline.timing import timed
 from spinmill.seeds import named_seed
-from spinmill.simd.compiling import compile_timer
 
 _NO_LOG_Z = {"log_z": math.nan, "low": math.nan, "high": math.nan}
 
@@ -71,15 +70,6 @@ def _asked(task: str, model: Model, spec: dict[str, Any]) -> tuple[Any, float]:
     known = option_names(task, method) + (["draws", "chains"] if task == "sample" else [])
     options = {name: value for name, value in spec["options"].items() if name in known}
     seed = named_seed(spec["seed"], f"models/{spec['name']}/{method}/{task}")
-    compiling: list[float] = []
-    cpu_start = time.process_time()
-    wall_start = time.perf_counter()
-    with compile_timer(compiling.append):
-        try:
-            answer = getattr(calls, task)(
-                model, spec["beta"], method, clamp=spec["clamp"], seed=seed, threads=1, **options
-            )
-        except Error as refusal:
-            answer = refusal
-    share_not_compiling = 1 - sum(compiling) / (time.perf_counter() - wall_start)
-    return answer, share_not_compiling * (time.process_time() - cpu_start)
+    call = getattr(calls, task)
+    keywords = {"clamp": spec["clamp"], "seed": seed, "threads": 1, **options}
+    return timed(lambda: call(model, spec["beta"], method, **keywords))
