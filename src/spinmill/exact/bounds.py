@@ -107,7 +107,8 @@ def gaussian_integral_bound(model: Model) -> float:
         np.log(2 * math.pi / curvatures).sum(axis=1) / 2,
         (fields / curvatures) @ fields / 2,
     ]
-    return float((sum(terms) + _EIGENVALUE_MARGIN * sum(map(abs, terms))).min())
+    log_bounds = np.sum(terms, axis=0) + _EIGENVALUE_MARGIN * np.abs(terms).sum(axis=0)
+    return float(log_bounds.min())
 
 
 class WeightedMiniBuckets:
