@@ -41,6 +41,11 @@ def test_proportions_have_the_exact_interval():
     assert (found.low, found.high) == pytest.approx(known)
 
 
+def test_a_claim_must_say_what_it_rests_on():
+    with pytest.raises(ValueError, match="Fig 1 must rest on"):
+        verdicts.Claim("Fig 1", "It holds", "1", "1", "reproduced", "It is 1")
+
+
 def row(item, verdict, rests_on="mathematics"):
     return {"paper": "p", "item": item, "claim": "c", "verdict": verdict, "rests_on": rests_on}
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,9 +36,9 @@ class Claim:
     note
         Why the claim differs. It is shown only with that verdict.
     rests_on
-        What decides the verdict. "mathematics" is an exact computation or a property of a
-        distribution, such as a bias or a coverage. "counted work" compares costs in steps, reads
-        or cycles, which are the same on any computer. "our CPU time" compares timings, and so
+        What decides the verdict, which every claim must say. "mathematics" is an exact computation
+        or a property of a distribution, such as a bias. "counted work" compares costs in steps,
+        reads or cycles, which are the same on any computer. "our CPU time" compares timings, and so
         judges this implementation as much as the paper; tallies count such rows apart.
     """
 
@@ -51,6 +51,10 @@ class Claim:
     figure: str = ""
     note: str = ""
     rests_on: Basis | None = None
+
+    def __post_init__(self) -> None:
+        if self.rests_on not in get_args(Basis):
+            raise ValueError(f"the claim on {self.item} must rest on one of {get_args(Basis)}")
 
 
 @dataclass(frozen=True)
