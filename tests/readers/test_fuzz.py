@@ -156,6 +156,13 @@ def test_a_bomb_is_stopped_early(read, monkeypatch, packer):
         read(bomb, kind="qubo")
 
 
+@pytest.mark.parametrize("piece", [b"\0", b"1 ", b"\n", b"a b\n"])
+def test_a_few_kilobytes_of_repetition_are_refused_at_once(read, piece):
+    bomb = gzip.compress(piece * ((8 << 20) // len(piece)))
+    with memory_below(12 << 20), pytest.raises(Error, match="unpack it first"):
+        read(bomb, kind="qubo")
+
+
 def test_a_matrix_that_is_nearly_all_zeros_is_no_bomb(read, monkeypatch):
     monkeypatch.setattr(unpacking, "_ALWAYS_UNPACKED", 1 << 10)
     monkeypatch.setattr(unpacking, "_MAX_EXPANSION", 2)
@@ -171,6 +178,6 @@ def test_a_matrix_that_is_nearly_all_zeros_is_no_bomb(read, monkeypatch):
 
 @pytest.mark.parametrize("piece", ["1 ", "1,", "x", "[", "9"])
 def test_one_endless_line_is_refused_without_being_cut_into_cells(read, piece):
-    content = gzip.compress(piece.encode() * (2 << 20), 1)
+    content = piece * (2 << 20)
     with memory_below(40 << 20), pytest.raises(Error, match=r"over 1,048,576 char|too deeply"):
         read(content, kind="qubo")

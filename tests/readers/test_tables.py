@@ -117,6 +117,10 @@ COUPLING_LINES = "".join(f"{i} {j} {weight}\n" for (i, j), weight in COUPLINGS.i
         "[couplings]\n" + COUPLING_LINES + "[fields]\n" + FIELD_LINES,
         "".join(f"h {i} {w}\n" if i == j else f"J {i} {j} {w}\n" for i, j, w in ROWS),
         "i,j,w\n" + "".join(f"{i},{'' if i == j else j},{w}\n" for i, j, w in ROWS),
+        "weight,j,i,\n" + "".join(f"{w},{j},{i},{row}\n" for row, (i, j, w) in enumerate(ROWS)),
+        "weight,i,j\nmeV,-,-\n" + "".join(f"{w},{i},{j}\n" for i, j, w in ROWS),
+        LINES.replace("\n", ",\n"),
+        "".join(f'"{line}"\n' for line in LINES.splitlines()),
         "p ising 5 8\n" + LINES,
         "c a ring\np ring 5 8\n" + LINES,
         LINES.replace("\n", " check this one, please\n", 1),
@@ -139,6 +143,11 @@ def test_fields_headers_and_remarks(read, content):
         ("3\na b 1\nc a 2", {("a", "b"): 1, ("c", "a"): 2}),
         ("3 2\na b 1\nc a 2", {("a", "b"): 1, ("c", "a"): 2}),
         ("x[0] x[1] 1\nx[1] y(2) 2", {("x[0]", "x[1]"): 1, ("x[1]", "y(2)"): 2}),
+        (
+            "node_1 node_2 1\nnode_3 node_4 0\nnode_1 node_5 2",
+            {("node_1", "node_2"): 1, ("node_3", "node_4"): 0, ("node_1", "node_5"): 2},
+        ),
+        ("(0,0) (0,1) 1\n(0,1) (1,1) 2", {("(0,0)", "(0,1)"): 1, ("(0,1)", "(1,1)"): 2}),
         ("p q 1\nq r 2\np r 3", {("p", "q"): 1, ("q", "r"): 2, ("p", "r"): 3}),
         ("0 0.5\n1 -1\n2 2", {(0, 0): 0.5, (1, 1): -1, (2, 2): 2}),
     ],
@@ -215,6 +224,9 @@ def test_networkx_edge_lists(read, names):
         (pd.Series(TERMS).sort_index().to_string(), "line 2: the first variable .* is missing"),
         ("Torus 4\na b 1\nb d 1", "line 1: .* may be a title"),
         ("0 1\n1 2\n2 3\n3 1", "edges of weight 1, or variables and their fields"),
+        (",i,j,weight\n0,1,2,\n1,2,3,1\n2,3,4,1", "line 2: expected 4 cells"),
+        ("from,to,weight\na,b,1\nb,d,2\nTotal,,3", "line 4: this looks like a row of totals"),
+        ("\uff080, 0\uff09: 1\n(0, 1): 2", "line 1: expected a number"),
         ("a (b 1\nb d 1", "line 1: the brackets of the label"),
         ("a = 1\nb = 1\na b 2", "line 1: expected the name of a variable"),
     ],
@@ -222,6 +234,24 @@ def test_networkx_edge_lists(read, names):
 def test_what_could_be_misread_is_refused(read, content, cause):
     with pytest.raises(Error, match=cause):
         read(content, kind="ising")
+
+
+def test_names_that_differ_only_in_spelling_are_pointed_out(read):
+    reading = read("Anna Ben 1\nANNA Carl 2", kind="ising").reading
+    assert "'Anna' and 'ANNA' are different variables" in reading
+
+
+@pytest.mark.parametrize(
+    "names", ["ijklm", [f"var{i}" for i in range(5)], list(map(str, TERMS))[:5]]
+)
+@pytest.mark.parametrize("size", [2, 4, 5])
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+def test_the_labels_of_a_matrix_are_not_taken_for_headings(read, names, size, separator):
+    names = list(names[:size])
+    terms = {(u, v): i + 2 * j for i, u in enumerate(names) for j, v in enumerate(names)}
+    frame = pd.Series(terms).unstack().loc[names, names]
+    for index in (False, True):
+        outcome(read, frame.to_csv(sep=separator, index=index), terms)
 
 
 def test_qbsolv_need_not_count_terms_of_weight_zero(read):

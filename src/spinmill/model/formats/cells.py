@@ -12,6 +12,7 @@ BLANKS = " "  # the separator that stands for any run of spaces and tabs
 _SIGN = "[-+\u2212]?"
 NUMBER = rf"{_SIGN}(?:\d++(?:[.,]\d++|\.)?|\.\d++)(?:[eEdD]{_SIGN}\d++)?"
 _NUMBER = re.compile(rf"{NUMBER}|{_SIGN}(?:nan|inf|infinity)", re.IGNORECASE)
+_QUOTED_NUMBERS = re.compile(r'"[-+.\deE ]++"')
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _PLAIN_SPELLING = str.maketrans("\u2212,dD", "-.ee")
 _WORD = re.compile(r"(?<![\d.])[^\W\d]")  # a letter that does not begin an exponent
@@ -66,7 +67,11 @@ def split(line: str, separator: str) -> list[str]:
     if separator != BLANKS and separator not in line and not _WORD.search(line):
         separator = BLANKS  # as in a header `n m` above comma-separated terms
     if separator == BLANKS:
-        if "\t" in line.strip() and " " in line and _WORD.search(line):
+        # A spreadsheet holds such a line in one cell, which it may quote or follow with empty ones.
+        line = line.rstrip(",; ")
+        if line.startswith('"') and _QUOTED_NUMBERS.fullmatch(line):
+            line = line.strip('"')
+        if "\t" in line.strip() and " " in line and (_WORD.search(line) or "(" in line):
             separator = "\t"  # labels may hold spaces
         elif '"' in line:
             line = " ".join(line.split())
@@ -87,7 +92,8 @@ def choose_separator(lines: Sequence[str]) -> str:
         separator: sum(_score(line, separator) for line in lines)
         for separator in (BLANKS, ";", ",")
     }
-    if not any(scores.values()):  # a list of edges between names has no numbers
+    # A list of edges between names has no numbers to go by.
+    if not any(scores.values()) and not any(map(is_number, " ".join(lines[-2:]).split())):
         return next((mark for mark in ";," if all(mark in line for line in lines[-2:])), BLANKS)
     return max(scores, key=scores.__getitem__)
 

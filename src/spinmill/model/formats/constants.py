@@ -7,6 +7,7 @@ is refused. Any other number that is passed over is pointed out in the reading.
 import math
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from spinmill.model.formats.cells import NUMBER, to_number
@@ -86,7 +87,7 @@ def apply_constants(reading: Reading, unread: Iterable[tuple[int, str]]) -> None
             conventions.append(f"line {line}, {shown(comment)}, does not change the sign")
         if _DIGIT.search(comment):
             with_numbers.add(line)
-            statements += _statements(line, comment)
+            statements += islice(_statements(line, comment), _MOST_STATEMENTS + 1)
             if len(statements) > _MOST_STATEMENTS:
                 raise LineError(line, "the comments speak of too many constants and scales")
             if _FIELDS.match(comment) and not reading.terms.diagonal.any():
@@ -131,8 +132,11 @@ def _statements(line: int, comment: str) -> Iterator[_Statement]:
         return
     position = 2 if comment[:2] in ("c ", "C ") else 0
     for number in _LONE_NUMBER.finditer(comment):
-        phrase = _CLAUSE_START.split(comment[position : number.start()])[-1]
+        before = comment[position : number.start()]
         position = number.end()
+        if not _KEYWORD.search(comment, position - len(number[0]) - len(before), position + 20):
+            continue
+        phrase = _CLAUSE_START.split(before)[-1]
         following = comment[position : position + 80]
         words = _words(phrase)[-_NEAR:]
         if not (role := _hinted_role(words, phrase, following)):

@@ -7,8 +7,8 @@ import numpy as np
 
 from spinmill.errors import Error
 from spinmill.model.formats.cells import counts_up, is_index, is_number
-from spinmill.model.formats.choices import ASK_LAYOUT
-from spinmill.model.formats.columns import names_a_list
+from spinmill.model.formats.choices import ASK_COLUMNS, ASK_LAYOUT
+from spinmill.model.formats.columns import Columns, columns_from_headings, heading_roles
 from spinmill.model.formats.content import Content
 from spinmill.model.formats.files import LineError
 from spinmill.model.formats.grids import Grid, read_grid
@@ -21,10 +21,11 @@ from spinmill.model.formats.headers import (
 from spinmill.model.formats.lists import has_field_tags, is_indexed
 from spinmill.model.formats.terms import check_count, is_symmetric_or_triangular, triples
 from spinmill.model.formats.text import Text
-from spinmill.model.formats.titles import width_without_remark
+from spinmill.model.formats.titles import is_list_heading, width_without_remark
 
 # A matrix whose rows could be terms, with an index or a few more columns, has fewer rows.
 _TELLING_ROWS = 9
+_MATRIX_OR_LIST = f"this may be a small matrix or a list of terms 'i j weight'. {ASK_LAYOUT}"
 _layouts: WeakKeyDictionary[Content, str] = WeakKeyDictionary()
 
 
@@ -55,10 +56,14 @@ def _layout(content: Content) -> str:
     if grid:
         return _small_square(text, grid, choices.kind)
     title = headings_in_title(text)
-    if default_headings(text) or (title and names_a_list(title[1])):
+    if default_headings(text) or (title and is_list_heading(title[1], text.separator)):
         # The labels of a large matrix may include i and j, but its rows hold only numbers.
         return "matrix" if len(rows) >= _TELLING_ROWS and _is_large_square(text) else "edges"
     rows = rows[1:] if widths[0] == 1 else rows
+    if len(rows) == 3 and not title and _is_indexed_list(text, rows):
+        raise Error(
+            f"these numbered rows may be a matrix, which needs a header, or terms. {ASK_COLUMNS}"
+        )
     if not rows or has_field_tags(rows) or _is_indexed_list(text, rows):
         return "edges"
     # The commonest width decides, so that a refusal points at the odd row.
@@ -117,21 +122,44 @@ def _small_square(text: Text, grid: Grid, kind: str | None) -> str:
     title = headings_in_title(text)
     if not all(is_number(cells[0]) for cells in rows[1:] or rows):
         return "edges" if has_field_tags(rows) and len(rows[0]) > 2 < len(rows) else "matrix"
-    if title and names_a_list(title[1]):
-        indices = [sum(map(is_index, cells)) for cells in rows]
-        return "edges" if min(indices) >= 2 else "matrix"
-    if len(rows[-1]) == 2:
+    if len(grid.matrix) == len(rows[-1]) == 2:
         # A graph has no loops, so two edges are told from an adjacency matrix by its diagonal.
         return "edges" if kind == "maxcut" and np.diag(grid.matrix).any() else "matrix"
+    if title and (columns := _term_columns(title[1], text.separator)):
+        if not all(
+            is_index(cells[end]) for cells in rows for end in columns[:2] if end < len(cells)
+        ):
+            return "matrix"
+        # Four or more single letters, such as u, v, w, x, are as likely to label a matrix.
+        if len(grid.matrix) <= 3 or not grid.header_line or max(map(len, title[1])) > 1:
+            return "edges"
+        raise Error(_MATRIX_OR_LIST)
     terms = rows[1:] if len(rows[0]) == 1 or default_headings(text) else rows
     if terms and len(terms[0]) == 4 and _is_indexed_list(text, terms):
         if len(grid.matrix) == 4 and not grid.header_line and title:
             return "edges"  # three headings cannot label four columns
-        if is_symmetric_or_triangular(grid.matrix):
+        labels_first_column = title and heading_roles(title[1])[0] != "index"
+        if labels_first_column or is_symmetric_or_triangular(grid.matrix):
             return "matrix"
     elif not all(map(_could_be_term, terms)):
         return "matrix"
-    raise Error(f"this may be a small matrix or a list of terms 'i j weight'. {ASK_LAYOUT}")
+    raise Error(_MATRIX_OR_LIST)
+
+
+def _term_columns(headings: list[str], separator: str) -> Columns | None:
+    """The columns of headings that plainly name two ends, as those of a matrix do not."""
+    roles = heading_roles(headings)
+    ends = [heading for heading, role in zip(headings, roles, strict=True) if role == "end"]
+    is_numbered = (
+        all(end[-1].isdigit() for end in ends) and len(headings) - roles.count("index") < 3
+    )
+    is_labels = len(ends) > 2 or roles.count("weight") > 1 or (ends and is_numbered)
+    if is_labels or not is_list_heading(headings, separator):
+        return None
+    try:
+        return columns_from_headings(headings)
+    except Error:
+        return None
 
 
 def _counted_list(text: Text, kind: str | None) -> str:

@@ -29,13 +29,18 @@ _SURELY_OPENS = re.compile(
 )
 _OPENS = re.compile(
     rf"""{_ASSIGNED}(?:[\[({{]|[\w.]++\([\[({{<])
-      | "\(.*\)"[,;\t]\s*+{NUMBER}\s*$            # a tuple and its value in a CSV file
+      | "\([^"]*\)"[,;\t]\s*+[-+.\deE]++\s*$       # a tuple and its value in a CSV file
       | \w++[\[(][^=]*[\])]\s*=\s*{NUMBER}        # J[0, 1] = -1
       | {_LABEL}[\s,]++{_LABEL}\s*+:\s*+{NUMBER},?\s*$    # a, b: -1
     """,
     re.VERBOSE,
 )
 _SETTING = re.compile(rf"{_LABEL}\s*+[:=]\s*+(?:{NUMBER}|'\w+'|\"\w+\"|[\w.]+\(.*\))[,;]?\s*$")
+_LIKE_A_TERM = re.compile(rf"\d\W++\d++\W*?[:=]\s++{NUMBER},?\s*$")
+# Cells such as (0, 1) may also label the rows of a matrix, or the ends of terms.
+_TUPLES_AS_LABELS = re.compile(
+    r"\([^()]*+\)(?:[\t;]\([^()]*+\)(?![,:])|[\t;][^\t;]++[\t;]\S)|\(\S*\) ++\(\S*\) ++[-+.\d]"
+)
 _CLOSES = re.compile(r"[\])}][,;]?$")
 _NUMBERS = re.compile(r"[-+.\d][-+.\deE]*+(?:[ \t,;]++[-+.\deE]++)*+[ \t,;]*+$")
 _JSON_OBJECT = re.compile(r'\s*+\{\s*+"')
@@ -116,14 +121,21 @@ def _start(lines: list[str], last_line: str) -> int | None:
     for place, line in enumerate(lines):
         if _NUMBERS.match(line) and line not in ("0", "0,1"):
             return None
+        if _TUPLES_AS_LABELS.match(line):
+            return None
         if not _OPENS.match(line):
             continue
         is_open = sum(map(line.count, "([{")) > sum(map(line.count, ")]}"))
         if _SURELY_OPENS.match(line) or is_open or goes_on or _CLOSES.search(last_line):
-            while place and (_SETTING.match(lines[place - 1]) or lines[place - 1][-1] == "="):
+            while place and _belongs_below(lines[place - 1]):
                 place -= 1
             return place
     return None
+
+
+def _belongs_below(line: str) -> bool:
+    """Whether a line above the first bracket is a setting, or a term with a slip in it."""
+    return bool(_SETTING.match(line) or line.endswith("=") or _LIKE_A_TERM.search(line))
 
 
 def _joined(lines: list[list[Any]]) -> Any:

@@ -6,13 +6,12 @@ from typing import NamedTuple
 from spinmill.errors import Error
 from spinmill.model.formats.cells import BLANKS, counts_up, is_index, is_number, to_counts
 from spinmill.model.formats.choices import ASK_FIRST_ROW, KIND_OF_VARTYPE
-from spinmill.model.formats.columns import names_a_list
 from spinmill.model.formats.content import Content
 from spinmill.model.formats.files import LineError, checked_size, shown
 from spinmill.model.formats.tables import Table
 from spinmill.model.formats.terms import FileTerms, check_count, numbered_terms, triples
 from spinmill.model.formats.text import Text
-from spinmill.model.formats.titles import Row, is_problem_line, keywords
+from spinmill.model.formats.titles import Row, is_list_heading, is_problem_line, keywords
 
 _VARTYPE = re.compile(
     r"""\n[ \t"]*+(?:#|%|//|c |(?=var)).{0,200}?(?:vartype|variable[ _](?:type|domain))"""
@@ -79,9 +78,10 @@ def list_header(text: Text, first_row: str | None) -> ListHeader:
     if is_problem_line(text.first):
         size, count = header_counts((line, keywords(text.first)[2:]))
         return ListHeader(line + 1, line, size, count)
-    if first_row != "data" and (headings := default_headings(text)):
-        return ListHeader(line + 1, line, headings=headings)
     title = headings_in_title(text)
+    is_named = title is not None and is_list_heading(title[1], text.separator)
+    if first_row != "data" and not is_named and (headings := default_headings(text)):
+        return ListHeader(line + 1, line, headings=headings)
     if title and (len(cells) >= 3 or len(title[1]) == len(cells) or not has_counts(text)):
         return ListHeader(line, title[0], headings=title[1])
     if first_row == "data":
@@ -102,6 +102,9 @@ def has_counts(text: Text) -> bool:
     below = [row for _, row in text.head[1:]]
     if len(cells) != 2 or not all(map(is_number, cells)):
         return False
+    has_headings = text.titles and is_list_heading(text.titles[-1][1], text.separator)
+    if has_headings and text.line(text.first[0]).rstrip().endswith((",", ";")):
+        return False  # a term whose weight is missing
     if not below or (all(len(row) >= 3 for row in below) and is_index(cells[1])):
         return True
     if not all(cell.isdecimal() for cell in cells):
@@ -120,7 +123,9 @@ def headings_in_title(text: Text) -> Row | None:
     """Return the last title, with a cell for each column, if it holds the columns' headings."""
     if not text.titles or len(text.first[1]) == 1:
         return None
-    line, cells = text.titles[-1]
+    # A row of units may stand between the headings and the terms.
+    naming = [row for row in text.titles[-2:] if is_list_heading(row[1], text.separator)]
+    line, cells = (naming or text.titles)[-1]
     width = max(len(row) for _, row in text.head)
     adjacent = line + 1 == text.first[0]
     gaps = text.empty_cells(text.line(line)) if text.separator != BLANKS else 0
@@ -130,12 +135,15 @@ def headings_in_title(text: Text) -> Row | None:
         gaps = int(len(cells) == width - 1 and (len(cells) > 2 or numbered))
         fits = len(cells) + gaps == width
     else:
-        gaps = gaps or int(len(cells) == width - 1 > 2)
+        last_is_unnamed = text.line(line).rstrip(' "').endswith(text.separator)
+        gaps = gaps or int(len(cells) == width - 1 > 2 and not last_is_unnamed)
         fits = len(cells) + gaps >= max(width - 1, 2)
     names = [cell for cell in cells if cell != "0"]
     if not fits or any(map(is_number, names)):
         return None
-    if not names_a_list([""] * gaps + cells) and not (adjacent and len(cells) + gaps == width):
+    if not is_list_heading([""] * gaps + cells, text.separator) and not (
+        adjacent and len(cells) + gaps == width
+    ):
         return None
     return line, ([""] * gaps + cells + [""] * width)[: max(width, gaps + len(cells))]
 

@@ -219,6 +219,11 @@ def _named_terms(
     for line, comment in text.comments:
         if re.fullmatch(r"[cC] +\S+ +[-+.\d]\S*", comment):
             raise LineError(line, "this may be a comment, or a term on the variable c; rename it")
+    if ends and ends[-1].lower() in ("total", "sum") and ends[-1] not in ends[:-2]:
+        line = int(table.lines[-1])
+        raise LineError(
+            line, f"this looks like a row of totals. Pass --skip {line}; in Python, skip={line}"
+        )
     if header.size is not None:
         check_count(header.size, len(terms.labels), "variables", header.line)
     if choices.first_row is None and not header.line and _may_be_title(text, ends):

@@ -24,7 +24,7 @@ from spinmill.model.formats.fields import with_fields
 from spinmill.model.formats.files import naming
 from spinmill.model.formats.readers.uai import read_evidence
 from spinmill.model.formats.registry import FORMATS, format_named_by, format_of
-from spinmill.model.formats.terms import Reading
+from spinmill.model.formats.terms import Reading, similar_labels_remarks
 from spinmill.options import Count, Limits
 
 if TYPE_CHECKING:
@@ -204,6 +204,7 @@ def _read(content: Content, has_evidence: bool) -> tuple[Format, Reading]:
             error.args = (f"{error} (read as {found.name}, though its name suggests {named.name})",)
         raise
     reading.remarks += _title_remarks(content.title_lines(), "")
+    reading.remarks += similar_labels_remarks(reading.terms.labels)
     apply_constants(reading, chain(reading.unread, content.unread()))
     if skipped := content.choices.skipped_lines:
         spans = [f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in skipped]

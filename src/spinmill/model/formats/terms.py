@@ -1,5 +1,6 @@
 """Terms `i j w`: what every reader makes of its file."""
 
+import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ _MATRIX_MEANINGS = {
     "qubo": "a QUBO, E = x'Mx over the whole matrix",
     "maxcut": "a max-cut graph, E = -cut, each edge counting once",
 }
+# The punctuation of a dict or a formula, and what tables write for a missing value.
+_NO_LABEL = re.compile(r"[:=,]$|[)\]]\s*:|^(?:->|--|<->|\*|#N/A|nan|NaN|None|NULL)$")
 _SYMMETRY_TOLERANCE = 1e-6  # relative; above the rounding of float32
 
 
@@ -192,6 +195,17 @@ def with_linear(terms: FileTerms, positions: ArrayLike, linear: ArrayLike) -> Fi
     return terms._replace(pairs=np.concatenate([loops, terms.pairs]), weights=weights, lines=None)
 
 
+def similar_labels_remarks(labels: Sequence[Hashable]) -> list[str]:
+    """Return a remark if two names differ so little that one may be a slip for the other."""
+    spellings: dict[str, str] = {}
+    for label in () if isinstance(labels, range) else labels:
+        if isinstance(label, str) and len(label) > 1:
+            plain = unicodedata.normalize("NFKC", label).casefold().strip(" .")
+            if (other := spellings.setdefault(plain, label)) != label:
+                return [f"{shown(other)} and {shown(label)} are different variables"]
+    return []
+
+
 def single_edges(terms: FileTerms) -> FileTerms:
     """Return a graph in which an edge that is given in both directions counts once."""
     pair, upper, lower = triangles(terms)
@@ -228,6 +242,6 @@ def checked_label(cell: str, line: int) -> str:
         raise LineError(line, f"the quotes of {shown(cell)} must open and close on one line")
     if sum(map(cell.count, "([{")) != sum(map(cell.count, ")]}")):
         raise LineError(line, f"the brackets of the label {shown(cell)} do not match")
-    if cell[-1] in ":=," or cell in ("->", "--", "<->", "*", "#N/A", "nan", "NaN", "None", "NULL"):
+    if _NO_LABEL.search(cell):
         raise LineError(line, f"expected the name of a variable, but found {shown(cell)}")
     return unicodedata.normalize("NFC", cell)

@@ -18,6 +18,7 @@ _TITLE_WORD = re.compile(
     r"generated|date|nodes|edges|spins|variables)\b",
     re.IGNORECASE,
 )
+_USUAL_ENDS = re.compile("i j|u v|from to|source target|row col|level_0 level_1", re.IGNORECASE)
 _REMARK = re.compile(r"[(\[\"']?(?!nan\b|inf(?:inity)?\b|pi\b)[^\W\d_]{2}", re.IGNORECASE)
 
 
@@ -49,6 +50,13 @@ def is_remark(cell: str) -> bool:
 def width_without_remark(cells: list[str]) -> int:
     """Return the number of a row's cells, or 3 if words follow a weight in the third."""
     return 3 if len(cells) > 3 and is_number(cells[2]) and is_remark(cells[3]) else len(cells)
+
+
+def is_list_heading(cells: list[str], separator: str) -> bool:
+    """Whether cells head a list of terms. Between blanks, a sentence must not pass for that."""
+    roles = heading_roles(cells)
+    is_complete = roles.count("end") == 2 and "weight" in roles
+    return names_a_list(cells) and (separator != BLANKS or is_complete or roles.count("other") < 2)
 
 
 def model_start(head: list[Row], separator: str) -> int:
@@ -105,15 +113,19 @@ def _is_title(rows: list[list[str]], place: int) -> bool:
 def _is_heading(rows: list[list[str]], place: int, separator: str) -> bool:
     """Whether a row such as `from,to,weight` stands above rows that are not all words."""
     cells = rows[place]
-    # pandas calls an unnamed column 0.
-    names = cells[:-1] if cells[-1] == "0" else cells
-    if place + 1 == len(rows) or len(cells) > len(rows[place + 1]) + 2 or _numbers(names):
-        return False
-    if separator == BLANKS and heading_roles(names).count("other") > 1:
+    if place + 1 == len(rows) or len(cells) > len(rows[place + 1]) + 2 or _recurs(rows, place):
         return False
     below = rows[place + 1]
+    if cells[-1] == "0":
+        # pandas calls an unnamed column 0, but this may as well be a term of weight 0.
+        cells = cells[:-1]
+        is_usual = _USUAL_ENDS.fullmatch(" ".join(cells[-2:])) and not any(
+            map(_numbers, rows[:place])
+        )
+        if not is_usual and _numbers(below) < len(below):
+            return False
     has_data = _numbers(below) or len(below) == len(cells) == 2
-    return bool(has_data) and names_a_list(names) and not _recurs(rows, place)
+    return bool(has_data) and not _numbers(cells) and is_list_heading(cells, separator)
 
 
 def _is_named_term(rows: list[list[str]], place: int, separator: str) -> bool:
@@ -128,11 +140,12 @@ def _first_with_names(rows: list[list[str]], place: int, separator: str) -> int:
     """Move up from a row of the model over those that belong to it because of their names."""
     if _numbers(rows[place][:2]) == len(rows[place][:2]) and len(rows[place]) < 3:
         return place  # a header of counts
-    named = width_without_remark(rows[place]) == 3 and not _numbers(rows[place][:2])
+    words = 2 - _numbers(rows[place][:2]) if width_without_remark(rows[place]) == 3 else 0
+    named = words == 2
     while place:
         cells = rows[place - 1]
         is_field = named and len(cells) == 2 and is_number(cells[1])
-        is_term = named and _is_named_term(rows, place - 1, separator)
+        is_term = words and _is_named_term(rows, place - 1, separator)
         # The heading of a matrix shares its names with the rows, but holds no number.
         may_share = _numbers(cells) or (named and len(cells) <= 3)
         shares = may_share and _recurs(rows, place - 1)

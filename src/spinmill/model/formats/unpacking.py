@@ -15,7 +15,7 @@ from spinmill.errors import Error
 MAX_BYTES = 2**31
 
 # Lists of terms pack by a factor of 3 to 60, and endless repetition by 1000 or more. Small
-# content is let through whatever its factor, since it is quick to read or refuse.
+# content is let through whatever its factor, unless it begins with such repetition.
 _MAX_EXPANSION = 200
 _ALWAYS_UNPACKED = 32 << 20
 _CHUNK = 1 << 20
@@ -40,8 +40,10 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         raise Error(f"cannot read the file: {getattr(error, 'strerror', error)}") from None
     for magic, open_packed in _OPENERS.items():
         if data.startswith(magic):
-            unpacker = Unpacker(data)
             try:
+                beginning = open_packed(BytesIO(data)).read(_CHUNK)
+                repeats = len(beginning) > 2 * _MAX_EXPANSION * len(zlib.compress(beginning))
+                unpacker = Unpacker(data, _CHUNK if repeats else None)
                 return unpacker.unpack(open_packed(unpacker.source).read)
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
                 raise Error(f"the compressed file is damaged or cut short ({error})") from None
@@ -60,9 +62,9 @@ def _matrix_bytes(beginning: bytes) -> int:
 class Unpacker:
     """Unpacks the compressed streams in `source`, and stops one that expands without end."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, allowance: int | None = None) -> None:
         self.source = BytesIO(data)
-        self._allowance = _ALWAYS_UNPACKED
+        self._allowance = allowance or _ALWAYS_UNPACKED
         self._unpacked = 0
 
     def unpack(

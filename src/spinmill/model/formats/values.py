@@ -20,7 +20,7 @@ from spinmill.model.formats.columns import (
     names_a_list,
 )
 from spinmill.model.formats.files import checked_size, shown
-from spinmill.model.formats.literals import Indexed, hashable, parse_literal
+from spinmill.model.formats.literals import Indexed, Pair, hashable, parse_literal
 from spinmill.model.formats.terms import (
     FileTerms,
     integer_terms,
@@ -66,7 +66,7 @@ def label_of(name: Any, depth: int = 0) -> Hashable:
     """Return a label as it was before saving: JSON has no tuples, and its keys are all text."""
     if isinstance(name, Indexed):
         return hashable(name)
-    if isinstance(name, dict) or depth > _DEEPEST_LABEL:
+    if isinstance(name, dict | Pair) or depth > _DEEPEST_LABEL:
         raise Error("a label must be a string, a number or a list of those")
     if isinstance(name, list | tuple):
         return tuple(label_of(part, depth + 1) for part in name)

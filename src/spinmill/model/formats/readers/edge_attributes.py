@@ -1,7 +1,7 @@
 """networkx's default edge list, whose lines are `u v {'weight': 2}` or `u v {}`."""
 
 import re
-from functools import lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ _NODE = r"\([^(){}\n]*+\)|[^\s,;(){}\[\"'=:][^\s,;{}=:]*+"
 _EDGE = rf"[ \t]*+({_NODE})[ \t,;]++({_NODE})[ \t,;]++(\{{[^\n]*\}})[ \t]*+(?:#.*)?"
 _ANY_EDGE = re.compile(rf"\n{_EDGE}(?![^\n])")
 _ONE_EDGE = re.compile(_EDGE)
+_PLAIN_ATTRIBUTES = re.compile(r"\{(?:'weight': (-?\d{1,20}(?:\.\d*)?(?:e-\d+)?))?\}")
 _FILLED_LINE = re.compile(r"\n([ \t]*+\S.*)")
 _HEAD = 1 << 14  # characters within which the first edge must stand
 
@@ -34,8 +35,15 @@ def _read(content: Content) -> Reading:
     body = comments.cut(WHOLE_COMMENT, with_plain_spaces(content.characters))
     unused: set[str] = set()
 
-    @lru_cache(1024)
+    @cache
+    def node(name: str) -> Any:
+        return variable_of(
+            parse_literal(name, line) if name[0] == "(" else checked_label(name, line)
+        )
+
     def weight_of(attributes: str) -> float:
+        if plain := _PLAIN_ATTRIBUTES.fullmatch(attributes):
+            return float(plain[1] or 1)
         value = parse_literal(attributes.replace("\u2212", "-"), line)
         if not isinstance(value, dict):
             raise LineError(line, f"expected a dict of attributes, but found {shown(attributes)}")
@@ -46,7 +54,7 @@ def _read(content: Content) -> Reading:
     lines = []
     for line, filled in matches_by_line(_FILLED_LINE, body):
         if edge := _ONE_EDGE.fullmatch(filled[1]):
-            ends += [_node(name, line) for name in edge.groups()[:2]]
+            ends += [node(edge[1]), node(edge[2])]
             weights.append(weight_of(edge[3]))
             lines.append(line)
         elif lines or "{" in filled[1] or filled[1].lstrip()[0].isdigit():
@@ -61,10 +69,6 @@ def _read(content: Content) -> Reading:
     reading = list_reading(terms, content.choices.required_kind("an edge list"), remarks)
     reading.unread = comments
     return reading
-
-
-def _node(name: str, line: int) -> Any:
-    return variable_of(parse_literal(name, line) if name[0] == "(" else checked_label(name, line))
 
 
 FORMAT = Format(

@@ -22,7 +22,9 @@ from spinmill.model.formats.terms import (
 )
 from spinmill.model.formats.text import Text
 
-_BANNER = re.compile(r'\n[ \t",;]*+%{0,2} ?MatrixMarket[ \t",;]++(matrix\b.*)', re.IGNORECASE)
+_BANNER = re.compile(
+    r'\n(?:.{0,12}?% ?|[ \t",;]*+)MatrixMarket[ \t",;]++(matrix\b.*)', re.IGNORECASE
+)
 _BANNER_WORDS = (
     ("matrix",),
     ("coordinate", "array"),

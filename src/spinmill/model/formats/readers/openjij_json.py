@@ -35,7 +35,9 @@ def _read(content: Content) -> Reading:
 FORMAT = Format(
     name="openjij",
     read=_read,
-    recognises=lambda content: content.document is not None and content.document.has_keys(*_KEYS),
+    recognises=lambda content: (
+        content.document is not None and content.document.has_keys(*_KEYS[:2])
+    ),
     unmistakable=True,
     also_called=("json", "dimod"),
 )
