@@ -18,7 +18,7 @@ experiments:
     job_seconds: 5
     job_megabytes: 400
     smoke: {sides: [7, 15]}
-    full: {sides: [7, 15, 31, 63, 127], job_seconds: 40}
+    full: {sides: [7, 15, 31, 63, 127], job_seconds: 20}
 
   independent: # Fig 8
     function: weights.draw
@@ -32,10 +32,10 @@ experiments:
     population: 2000
     theta: 0.05
     max_nodes: 100000
-    job_seconds: 15
+    job_seconds: 25
     job_megabytes: 400
     smoke: {repeats: 1, draws: 4, jobs: 1, job_seconds: 5}
-    full: {repeats: 400, jobs: 5, job_seconds: 160}
+    full: {repeats: 400, jobs: 5, job_seconds: 280}
 
   independent_ensemble: # the numbers of Fig 8a, with a new instance in each repeat
     function: weights.independent_ensemble
@@ -49,10 +49,10 @@ experiments:
     population: 2000
     theta: 0.05
     max_nodes: 100000
-    job_seconds: 30
+    job_seconds: 60
     job_megabytes: 400
     smoke: {size: 16, repeats: 1, draws: 4, job_seconds: 5}
-    full: {repeats: 400, jobs: 2, job_seconds: 150}
+    full: {repeats: 400, jobs: 2, job_seconds: 300}
 
   unsmoothed: # Fig 8b with no pseudocounts
     function: weights.draw
@@ -126,7 +126,7 @@ experiments:
     job_seconds: 10
     job_megabytes: 400
     smoke: {repeats: 2, population: 64, sweeps: 50, job_seconds: 5}
-    full: {repeats: 64, population: 4096, job_seconds: 150}
+    full: {repeats: 64, population: 4096, job_seconds: 480}
 
   scaling: # Appendix 9.2
     function: scaling.uniform
@@ -137,7 +137,7 @@ experiments:
     job_seconds: 15
     job_megabytes: 400
     smoke: {draws: 4, job_seconds: 5}
-    full: {over: {size: [25, 50, 100, 200]}, draws: 3000, jobs: 8, job_seconds: 200}
+    full: {over: {size: [25, 50, 100, 200]}, draws: 3000, jobs: 8, job_seconds: 400}
 
   partitioned: # Appendix 9.1
     function: weights.partitioned
@@ -148,10 +148,10 @@ experiments:
     exact_width: 4
     draws: 100
     population: 512
-    job_seconds: 25
+    job_seconds: 15
     job_megabytes: 400
     smoke: {over: {side: [4, 6]}, draws: 4, exact_width: 2, job_seconds: 5}
-    full: {over: {side: [8, 12, 16, 20]}, draws: 3000, jobs: 12, job_seconds: 240}
+    full: {over: {side: [8, 12, 16, 20]}, draws: 3000, jobs: 12, job_seconds: 400}
 
   heuristics: # a name, or the import path of a callable or a dimod sampler
     function: weights.draw
@@ -164,7 +164,7 @@ experiments:
     job_seconds: 10
     job_megabytes: 400
     smoke: {draws: 4, population: 64, job_seconds: 5}
-    full: {draws: 5000, population: 2000, jobs: 6, job_seconds: 300}
+    full: {draws: 5000, population: 2000, jobs: 6, job_seconds: 600}
 
   mcmc: # Algorithm 2
     function: checks.chain
@@ -217,10 +217,10 @@ experiments:
     beta: 1.0
     draws: 20
     runs: 10
-    job_seconds: 20
+    job_seconds: 40
     job_megabytes: 400
     smoke: {over: {size: [12, 24]}, repeats: 1, draws: 4, runs: 3, job_seconds: 5}
-    full: {over: {size: [12, 24, 48, 96, 192]}, repeats: 40, jobs: 8, job_seconds: 200}
+    full: {over: {size: [12, 24, 48, 96, 192]}, repeats: 40, jobs: 8, job_seconds: 280}
 
   sampled_blocks: # draws on the partition of Fig 12
     function: partitions.sampled_blocks
@@ -230,10 +230,10 @@ experiments:
     population: 2000
     theta: 0.0125
     sweeps: 3
-    job_seconds: 30
+    job_seconds: 50
     job_megabytes: 1100
     smoke: {blocks: {shape: [5, 5, 3], pieces: 2, exact_width: 4}, draws: 2, job_seconds: 5}
-    full: {draws: 100, job_seconds: 400}
+    full: {draws: 100, job_seconds: 550}
 
   theory: # statements of Sections 3, 4 and 7 that have no figure
     function: theory.everything
