@@ -81,7 +81,7 @@ def apply_constants(reading: Reading, unread: Iterable[tuple[int, str]]) -> None
     """Change the reading to scale x (offset + terms), as the comments say, and remark on them."""
     statements: list[_Statement] = []
     with_numbers: set[int] = set()
-    conventions = []
+    conventions: list[str] = []
     for line, comment in unread:
         if len(conventions) < 2 and _SIGN_OR_SENSE.search(comment):
             conventions.append(f"line {line}, {shown(comment)}, does not change the sign")

@@ -28,7 +28,7 @@ class ListHeader(NamedTuple):
     start: int
     line: int = 0
     size: int | None = None
-    count: int | None = None
+    terms: int | None = None
     headings: list[str] | None = None
 
 
@@ -88,7 +88,7 @@ def list_header(text: Text, first_row: str | None) -> ListHeader:
         return ListHeader(line)
     if len(cells) == 1 or (first_row is None and has_counts(text)):
         size, *counts = to_counts(cells, line, ["variables", "terms"][: len(cells)])
-        return ListHeader(line + 1, line, checked_size(size, line), *counts[:1])
+        return ListHeader(line + 1, line, checked_size(size, line), counts[0] if counts else None)
     if first_row == "header":
         return _given_header(text.first)
     if cells == ["0", "1", "2"] and _has_pandas_header(text):

@@ -75,7 +75,7 @@ def read_list(text: Text, choices: ReadingChoices, kind: str | None) -> Reading:
         terms = _indexed_terms(text, table, header)
     if odd.fields and not (tagged or choices.columns):
         _check_fields(terms, odd)
-    if header.count is not None:
+    if header.terms is not None:
         _check_term_count(terms, header, columns, odd)
 
     remarks = _remarks(text, terms, header, columns, odd)
@@ -300,13 +300,13 @@ def _check_term_count(
     terms: FileTerms, header: ListHeader, columns: Columns, odd: _OddLines
 ) -> None:
     """Check the header's count, which may leave out fields of two cells and repeated edges."""
-    assert header.count is not None
+    assert header.terms is not None
     found = len(terms.weights)
     others = [found - len(odd.fields)]
     if columns.weight is None:
         others.append(len(np.unique(terms.pair_numbers())))
-    if header.count not in others:
-        check_count(header.count, found, "terms", header.line)
+    if header.terms not in others:
+        check_count(header.terms, found, "terms", header.line)
 
 
 def _remarks(

@@ -158,7 +158,7 @@ def _sparse_terms(name: str, shape: list[int], elements: list[_Element]) -> Any:
     """A matrix stored by columns: as terms if it is square, and as an array if it is a vector."""
     rows, starts, values = (_numbers(element) for element in elements[:3])
     count = int(starts[-1])
-    heights = np.diff(starts.astype(np.int64))
+    heights: NDArray[Any] = np.diff(starts.astype(np.int64))
     if len(heights) != shape[1] or starts[0] or (heights < 0).any() or count > len(values):
         raise ValueError("the columns of a sparse matrix do not add up")
     pairs = np.stack([rows[:count], np.repeat(np.arange(shape[1]), heights)], 1).astype(np.int64)
