@@ -112,7 +112,7 @@ def write_chain(path, size, coupling=-1):
 def test_the_averages_are_those_of_the_instances_that_the_seeds_remake(folder):
     study, _ = run(GLASS)
     assert (study.attrs["content"], study.attrs["format_version"]) == ("study", 1)
-    assert study["variables"].values.tolist() == [6, 9]
+    assert study["model_size"].values.tolist() == [6, 9]
     larger = study.sel(ensemble="shape=3x3", method_label="exact", beta=0.6)
     states = np.array(list(itertools.product([-1, 1], repeat=9)))
     overlaps = states @ states.T / 9
@@ -222,11 +222,12 @@ def test_files_are_averaged_by_size_and_a_new_file_is_all_that_runs(folder):
 
 def test_methods_are_compared_by_their_distance_from_the_exact_answer(folder):
     efforts = [{"population": 64, "sweeps": sweeps, "runs": 4} for sweeps in (8, 16)]
-    entry = GLASS | {"over": {"shape": [[3, 3]]}, "instances": 2, "plot": ["log_z"]}
+    entry = GLASS | {"instances": 2, "plot": ["log_z"]}
     entry |= {"methods": ["exact", "population", "certified"], "options": {"population": efforts}}
-    study = run(entry)[0].squeeze("ensemble")
+    study = run(entry)[0].sel(ensemble="shape=3x3")
     assert 'src="costs.png"' in page_of(entry)
-    costs = pd.read_csv("results/studies/trial/costs.csv").set_index(["quantity", "method_label"])
+    costs = pd.read_csv("results/studies/trial/costs.csv").query("ensemble == 'shape=3x3'")
+    costs = costs.set_index(["quantity", "method_label"])
     log_z = study["instance_log_z"]
     distance = log_z.sel(method_label="population sweeps=16") - log_z.sel(method_label="exact")
     row = costs.loc["log_z", "population sweeps=16"]

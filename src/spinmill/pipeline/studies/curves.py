@@ -113,7 +113,7 @@ def _stretch_with_crossing(gap: Any, margins: Any) -> tuple[int, int] | None:
 
 def _successive_sizes(curves: xr.Dataset) -> Iterator[tuple[int, int]]:
     """Each ensemble with the next larger one that differs from it in at most one parameter."""
-    sizes = curves["variables"].values
+    sizes = curves["model_size"].values
     grid = [curves[key].values for key in curves.attrs["grid"].split()]
     for smaller in np.flatnonzero(sizes > 0):
         differences = sum(values != values[smaller] for values in grid)

@@ -63,7 +63,7 @@ def _curves_table(curves: xr.Dataset, names: list[str], axis: str) -> pd.DataFra
     columns = ["ensemble", "method_label", axis, "quantity", "value", "error", "status"]
     tables = []
     for name in names:
-        divisor = curves["variables"] if name in _PER_VARIABLE else 1
+        divisor = curves["model_size"] if name in _PER_VARIABLE else 1
         drawn = curves.assign(value=curves[name] / divisor, error=curves[f"{name}_error"] / divisor)
         table = drawn.to_dataframe(["ensemble", "beta"]).reset_index().assign(quantity=name)
         tables.append(table[columns].dropna(subset="value"))

@@ -11,7 +11,7 @@ from spinmill.pipeline.studies.averages import averages
 from spinmill.pipeline.studies.names import is_taken, value_text
 
 # These belong to the instance, whichever method ran on it.
-_OF_INSTANCE = {"variables": "instance_variables", "model_seed": "model_seed", "reading": "reading"}
+_OF_INSTANCE = {"variables": "instance_size", "model_seed": "model_seed", "reading": "reading"}
 # What stands where there is no result, by NumPy's kind of type. All other kinds are text.
 _ABSENT: dict[str, Any] = {"f": np.nan, "i": -1}
 
@@ -96,11 +96,11 @@ def _instance_results(arrays: dict[str, Any]) -> xr.Dataset:
 def _with_coordinates(
     study: xr.Dataset, points: dict[str, dict[str, Any]], fields: dict[str, Any]
 ) -> xr.Dataset:
-    sizes = study["instance_variables"].values
+    sizes = study["instance_size"].values
     typical = [round(row[row >= 0].mean()) if (row >= 0).any() else -1 for row in sizes]
     names, options = zip(*fields["methods"].values(), strict=True)
     coordinates: dict[str, Any] = {
-        "variables": ("ensemble", typical),
+        "model_size": ("ensemble", typical),
         "method_name": ("method_label", np.array(names, object)),
         "options": ("method_label", np.array(list(map(json.dumps, options)), object)),
     }

@@ -3,10 +3,12 @@
 from typing import Any
 
 _TAKEN = (
-    *("ensemble", "method_label", "instance", "beta", "temperature", "variables", "file"),
+    *("ensemble", "method_label", "instance", "beta", "temperature", "model_size", "file"),
     *("method_name", "options", "status", "message", "seconds", "reading", "seed"),
     *("averaged", "unreliable", "failed", "instances", "model_seed", "method_seed"),
     *("marginal", "variable", "label_json", "correlation", "pair", "first", "second"),
+    # xarray would take an array with a coordinate of such a name for a whole dataset.
+    *("variables", "data_vars", "keys"),
 )
 
 

@@ -13,7 +13,7 @@ def averages_table(study: xr.Dataset) -> pd.DataFrame:
     """Return a row for each ensemble, method and beta."""
     averaged = study.drop_dims("instance").drop_vars(["method_name", "options"])
     table = averaged.to_dataframe(["ensemble", "method_label", "beta"]).reset_index()
-    first = ["ensemble", "variables", "method_label", "beta"]
+    first = ["ensemble", "model_size", "method_label", "beta"]
     return table[first + [name for name in table if name not in first]]
 
 
@@ -51,7 +51,7 @@ def counts_table(study: xr.Dataset) -> pd.DataFrame:
         }
     )
     table = counts.to_dataframe(["ensemble", "method_label"]).reset_index()
-    return table[["ensemble", "variables", "method_label", "method_name", *counts]]
+    return table[["ensemble", "model_size", "method_label", "method_name", *counts]]
 
 
 def costs_table(study: xr.Dataset) -> pd.DataFrame:
