@@ -13,7 +13,7 @@ import pytest
 from spinmill.model.generators import lattice_pairs
 from tests.workflow.driver import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # The same commands in a form that fits inside a test: plan the workflow, and list the tests.
 SNAKEFILE = shlex.quote(str(ROOT / "Snakefile"))
@@ -27,6 +27,10 @@ spinmill() {{
 """
 
 
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
 def write_model(folder):
     pairs = lattice_pairs((6, 6), periodic=True) + 1
     signs = np.random.default_rng(0).choice([-1, 1], len(pairs))
@@ -34,9 +38,7 @@ def write_model(folder):
     (folder / "model.txt").write_text(f"36 {len(pairs)}\n" + "".join(lines))
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=name_of)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
@@ -56,7 +58,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
             assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_to_files_and_headings(page):
     for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", BLOCK.sub("", page.read_text())):
         name, _, anchor = link.partition("#")

@@ -1,0 +1,64 @@
+site_name: spinmill
+site_description: Boltzmann samples and log Z for Ising and QUBO models
+strict: true
+# The pages then open from a folder too, with no server.
+use_directory_urls: false
+exclude_docs: "*.py"
+hooks: [docs/references.py]
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+
+validation:
+  omitted_files: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            # The types stand in the signatures, and the docstrings do not repeat them.
+            docstring_options: {warnings: false}
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            merge_init_into_class: true
+            heading_level: 3
+
+nav:
+  - Home: README.md
+  - Walk-throughs:
+      - walkthroughs/figure.md
+      - walkthroughs/scan.md
+      - walkthroughs/machine.md
+      - walkthroughs/reads.md
+  - Guides: [models.md, scans.md, studies.md, reproducing.md, cluster.md]
+  - Gallery:
+      - Figures: gallery/README.md
+      - Verdicts: gallery/claims.md
+  - Reference:
+      - Python: api.md
+      - Commands: commands.md
+      - exact.md
+      - sampling.md
+      - anneal.md
+      - sss.md
+      - pns.md
+      - adaptive.md
+      - formats.md
+      - config.md
+      - performance.md
+      - architecture.md
+  - Theory: [theory/engine.md, theory/adaptive.md, theory/certified.md]
