@@ -40,6 +40,7 @@ class Outcome:
     dynamics: Dynamics
     cost: float
     settings: Mapping[str, Any]
+    seconds_given: float | None
 
     @property
     def betas(self) -> list[float]:
@@ -63,7 +64,7 @@ class Outcome:
         message = f"{self.done}, {self.dynamics.description}"
         if not pool.fault:
             return "estimate", message
-        seconds = max(self.cost * SECONDS_PER_UNIT * pool.shortfall, 1)
+        seconds = max((self.seconds_given or self.cost * SECONDS_PER_UNIT) * pool.shortfall, 1)
         return "unreliable", f"{message}: {pool.fault}; raise seconds, to about {_rounded(seconds)}"
 
     def details(self) -> Details:

@@ -14,7 +14,7 @@ from spinmill.annealing.pilot import Choice, best_plan, plain_plan
 from spinmill.annealing.population import Population, anneal_population, pool_populations
 from spinmill.annealing.schedule import AnnealingPlan, fit_plan
 from spinmill.annealing.stops import Stops
-from spinmill.annealing.stopwatch import Stopwatch
+from spinmill.annealing.stopwatch import LEAST_TIME_SHARE, Stopwatch
 from spinmill.annealing.target import Target
 from spinmill.costs.engine import DEFAULT_WORK, SECONDS_PER_UNIT
 from spinmill.errors import Error, positive, whole_number
@@ -41,6 +41,8 @@ _LARGEST_BYTES = 16e9
 _WANTED_VARIANCE = 0.125
 _LARGEST_VARIANCE = {False: 1.0, True: 8.0}
 _BLOCKS_THERE_AND_BACK = 2
+# The midpoint needs log weights that are nearly normal, as sums over many spins are.
+_FEWEST_SPINS_THERE_AND_BACK = 500
 _REFIT_SHARE = 0.08
 _LONGEST_WINDOW = 256
 
@@ -133,7 +135,8 @@ class Rounds:
         before = stopwatch.left
         cost = self._time_one_run(plan, population, sweeps)
         rate = cost / (before - stopwatch.left) * min(self._threads, self._runs)
-        return self._whole_round(plan, max(stopwatch.left, 0) * rate, stopwatch)
+        stopwatch.leave_at_least(LEAST_TIME_SHARE * seconds)
+        return self._whole_round(plan, stopwatch.left * rate, stopwatch)
 
     def _time_one_run(self, plan: AnnealingPlan, population: int, sweeps: int) -> float:
         """Make a run for nothing but its time, and return its cost."""
@@ -190,6 +193,7 @@ class Rounds:
             cost *= 1 - _REFIT_SHARE
             population, sweeps = self._split(plan, cost)
         is_large = plan.weight_variance > _LARGEST_VARIANCE[plan.is_frozen] * sweeps
+        is_large &= self._target.model.size >= _FEWEST_SPINS_THERE_AND_BACK
         is_free = not (self._population or self._sweeps)
         if is_large and is_free and is_plain_path:
             if stopwatch:
@@ -257,7 +261,9 @@ class Rounds:
             "updates": self._updates,
         }
         cost = runs * population * sweeps * self._sweep_cost(plan)
-        return Outcome(self._target, self._stops, pools, done, plan.dynamics, cost, details)
+        return Outcome(
+            self._target, self._stops, pools, done, plan.dynamics, cost, details, self._seconds
+        )
 
 
 def _whole_blocks(replicas: float) -> int:

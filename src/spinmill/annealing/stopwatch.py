@@ -6,6 +6,9 @@ from contextlib import contextmanager
 
 from spinmill.simd.compiling import compile_timer
 
+# On a busy machine the pilots may use up the time. The runs that count still get this share of it.
+LEAST_TIME_SHARE = 0.4
+
 
 class Stopwatch:
     """Counts down from `seconds`."""
@@ -16,6 +19,9 @@ class Stopwatch:
     @property
     def left(self) -> float:
         return self._deadline - time.perf_counter()
+
+    def leave_at_least(self, seconds: float) -> None:
+        self._deadline = max(self._deadline, time.perf_counter() + seconds)
 
     @contextmanager
     def excusing_compilation(self) -> Iterator[None]:

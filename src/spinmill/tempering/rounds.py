@@ -7,7 +7,7 @@ import numpy as np
 from spinmill.annealing.answers import WANTED_ERROR, Outcome
 from spinmill.annealing.pilot import best_plan, plain_plan
 from spinmill.annealing.stops import Stops
-from spinmill.annealing.stopwatch import Stopwatch
+from spinmill.annealing.stopwatch import LEAST_TIME_SHARE, Stopwatch
 from spinmill.annealing.target import Target
 from spinmill.costs.engine import (
     DEFAULT_WORK,
@@ -20,7 +20,7 @@ from spinmill.errors import Error, positive, whole_number
 from spinmill.mcmc.observers import GROUPS
 from spinmill.simd.blocks import LANES
 from spinmill.stats.runs import Pool, jackknife_means
-from spinmill.tempering.ladder import barriers, equal_barriers
+from spinmill.tempering.ladder import Reals, barriers, equal_barriers
 from spinmill.tempering.ladders import Ladders, RoundResult
 from spinmill.tempering.options import ParallelTempering
 from spinmill.work import Work
@@ -34,10 +34,11 @@ _FIRST_STEPS = 32
 _MOST_GROWTH = 4.0
 # The choice of a path is given the work of this many sweeps, if that is within the budget.
 _SWEEPS_FOR_CHOICE = 3e6
-# An estimate needs this many round trips for each ladder, and no disagreement of this many
-# standard errors and nats between its halves or its runs.
-_FEWEST_ROUND_TRIPS = 1.0
-_SIGMAS = 4.5
+# An estimate needs a round trip for each ladder. Where states freeze, every cold rung must have been
+# fed from the hot end, which takes about this many round trips for each rung.
+_ROUND_TRIPS_PER_RUNG = 0.5
+# It also needs its halves, and its runs, to agree within this many standard errors and nats.
+_SIGMAS = 3.7
 _NEGLIGIBLE = 0.02
 _MOST_SHORTFALL = 30.0
 
@@ -83,6 +84,7 @@ class TemperingRounds:
                 outcome = self._round(share * self._sweeps / self._sweeps_per_step)
             return outcome
 
+        stopwatch.leave_at_least(LEAST_TIME_SHARE * (self._seconds or 0))
         steps = float(_FIRST_STEPS)
         is_sized = False
         while True:
@@ -105,19 +107,20 @@ class TemperingRounds:
 
     def _prepare(self) -> None:
         target, rng = self._target, self._rng
-        budget = min(_SWEEPS_FOR_CHOICE * target.plain_path.cost, DEFAULT_WORK)
+        budget = DEFAULT_WORK
         if self._seconds:
             budget = self._seconds / SECONDS_PER_UNIT
         elif self._sweeps:
             budget = self._sweeps * _RUNS * _FIRST_RUNGS * LANES * target.plain_path.cost
         self._plan = plain_plan(target, budget, rng)
         if not self._is_plain:
+            budget = min(_SWEEPS_FOR_CHOICE * target.plain_path.cost, budget)
             self._plan = best_plan(target, self._plan, self._stops, budget, rng, self._threads).plan
         # The plan's pilot has measured the path's length, as the deviation of one step over it.
         barrier = math.sqrt(self._plan.weight_variance / math.pi) / 2
         self._tune(np.array([0.0, 1.0]), np.array([max(barrier, 1.0)]))
 
-    def _tune(self, positions: np.ndarray, between: np.ndarray) -> None:
+    def _tune(self, positions: Reals, between: Reals) -> None:
         stops = self._plan.progress_at(self._stops.betas)
         self._positions = equal_barriers(positions, between, stops, self._rungs, self._most_rungs)
 
@@ -181,13 +184,25 @@ class TemperingRounds:
             f"{round_trips} round trips"
         )
         pools = [_pool(results, stop) for stop in range(self._stops.number)]
-        if (trips_each := round_trips / ladder_count) < _FEWEST_ROUND_TRIPS:
+        needed = ladder_count * max(
+            _ROUND_TRIPS_PER_RUNG * len(positions) * self._plan.is_frozen, 1
+        )
+        if round_trips < needed:
             for stop, pool in enumerate(pools):
                 if not self._has_settled(pool, stop):
-                    pool.fault = "states hardly travel between the ends of the ladder"
-                    pool.shortfall = min(pool.shortfall / max(trips_each, 1e-9), _MOST_SHORTFALL)
+                    pool.fault = "too few states travel between the ends of the ladder"
+                    pool.shortfall = min(2 * needed / (round_trips + 1) + 2, _MOST_SHORTFALL)
         self._earlier = pools
-        return Outcome(self._target, self._stops, pools, done, self._plan.dynamics, cost, settings)
+        return Outcome(
+            self._target,
+            self._stops,
+            pools,
+            done,
+            self._plan.dynamics,
+            cost,
+            settings,
+            self._seconds,
+        )
 
     def _has_settled(self, pool: Pool, stop: int) -> bool:
         """Whether a result stands without round trips, which take long on a large model's ladder.
