@@ -218,14 +218,15 @@ def test_observers_sum_what_the_states_hold():
     sums = Moments(clamped).sums(replicas, ancestors)
     sums |= SpinProducts("pairs", model.pairs).sums(replicas, ancestors)
     sums |= SpinProducts.of_each_spin(model.size).sums(replicas, ancestors)
+    energy, m = model.energy(free), np.abs(spins.mean(axis=1))
+    q = (spins * spins[partners]).mean(axis=1)
     expected = {
-        "E2": model.energy(free) ** 2,
-        "abs_m": np.abs(spins.mean(axis=1)),
-        "q4": (spins * spins[partners]).mean(axis=1) ** 4 * unrelated,
+        "moments": np.column_stack([energy, energy**2, m, m**2, m**4]),
+        "overlaps": np.column_stack([q**2, q**4]) * unrelated[:, None],
         "pairs": free[:, model.pairs].prod(axis=2),
         "spin": free,
     }
     for name, values in expected.items():
         by_group = np.array([values[group::GROUPS].sum(axis=0) for group in range(GROUPS)])
         assert sums[name].total == pytest.approx(by_group), name
-    assert sums["q4"].count.sum() == unrelated.sum()
+    assert sums["overlaps"].count.sum() == unrelated.sum()

@@ -142,7 +142,7 @@ def _quantities(
     pool: Pool, beta: float, target: Target, request: ScanRequest
 ) -> dict[str, Estimate]:
     size = target.model.size + len(request.clamped_spins)
-    means = {name: pool.mean(name) for name in MOMENTS}
+    means = dict(zip(MOMENTS, [*pool.mean("moments").T, *pool.mean("overlaps").T], strict=True))
     arrays = thermodynamics(beta, size, pool.log_z, means)
     shifts = {"log_z": -beta * target.offset, "mean_energy": target.offset}
     draws = pool.families * pool.runs[0].snapshots

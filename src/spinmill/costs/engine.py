@@ -34,7 +34,7 @@ EXCHANGE_PER_SPIN = 0.02
 PYTHON_PER_CALL = 1e4
 LONGEST_CALL = 5e7
 # The Python and NumPy of one snapshot by the observers.
-PYTHON_PER_SNAPSHOT = 2e5
+PYTHON_PER_SNAPSHOT = 4e4
 
 # The most work that a round does unless the user sets it, and the seconds that this took with AVX2.
 DEFAULT_WORK = 1e10

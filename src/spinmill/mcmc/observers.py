@@ -14,7 +14,7 @@ from spinmill.errors import Error
 from spinmill.mcmc.replicas import Replicas
 from spinmill.model.model import Model, from_spins
 from spinmill.simd.blocks import LANES, join
-from spinmill.simd.compiling import kernel
+from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.vectors import convert, load, splat, store
 from spinmill.stats.runs import Sampled, Sum
 
@@ -28,32 +28,19 @@ class Observer(Protocol):
 
 
 class Moments:
-    """The averages behind a scan, `stats.observables.MOMENTS`, on a `BetaPath`."""
+    """The averages behind a scan, on a `BetaPath`.
+
+    They are those of `stats.observables.MOMENTS`: the first five under the name "moments", and the
+    last two under "overlaps".
+    """
 
     def __init__(self, clamped_spins: NDArray[np.int8]) -> None:
-        self._clamped_count = len(clamped_spins)
-        self._clamped_sum = int(clamped_spins.sum())
+        self._clamped = (len(clamped_spins), int(clamped_spins.sum()))
 
     def sums(self, replicas: Replicas, ancestors: Ancestors) -> dict[str, Sum]:
         free = len(replicas.variables)
-        size = max(free + self._clamped_count, 1)
-        down, unequal = np.empty((2, replicas.count), np.int32)
-        _count_spins(replicas.spins, free, down, unequal)
-        energy = replicas.energies[0]
-        mean_spin = np.abs(free - 2.0 * down + self._clamped_sum) / size
-        # Two replicas that share an ancestor overlap more than independent states do.
-        by_block = ancestors.reshape(-1, LANES)
-        unrelated = (by_block != np.roll(by_block, -GROUPS, axis=1)).ravel()
-        overlap2 = (1 - 2.0 * unequal / size) ** 2 * unrelated
-        values = np.stack([energy, energy**2, mean_spin, mean_spin**2, mean_spin**4])
-        pairs = _by_group(unrelated).total
-        return {
-            name: _by_group(row)
-            for name, row in zip(("E", "E2", "abs_m", "m2", "m4"), values, strict=True)
-        } | {
-            "q2": Sum(_by_group(overlap2).total, pairs),
-            "q4": Sum(_by_group(overlap2**2).total, pairs),
-        }
+        sums = _sum_moments(replicas.spins, free, replicas.energies[0], ancestors, *self._clamped)
+        return {"moments": Sum(sums[:, :5], sums[:, 7]), "overlaps": Sum(sums[:, 5:7], sums[:, 8])}
 
 
 class SpinProducts:
@@ -149,27 +136,53 @@ def _by_group(values: NDArray[Any]) -> Sum:
     return Sum(values.reshape(each, GROUPS, *values.shape[1:]).sum(axis=0), np.full(GROUPS, each))
 
 
-@kernel(allocates=False)
-def _count_spins(
-    spins: NDArray[np.int8], size: int, down: NDArray[np.int32], unequal: NDArray[np.int32]
-) -> None:
+@inlined(allocates=False)
+def _count_spins(rows: NDArray[np.int8], size: int) -> Any:
     """Count each replica's spins at -1, and those unlike the next replica's of its group."""
+    down = splat(np.int32(0), LANES)
+    unequal = splat(np.int32(0), LANES)
+    for first in range(0, size, 127):  # as many as a byte can count
+        some_down = splat(np.int8(0), LANES)
+        some_unequal = splat(np.int8(0), LANES)
+        for at in range(first * LANES, min(first + 127, size) * LANES, LANES):
+            wrapped = join(load(rows, at + 48, 16), load(rows, at, 16))
+            next_of_group = join(load(rows, at + 16, 32), wrapped)
+            some_down -= load(rows, at, LANES)
+            some_unequal -= load(rows, at, LANES) ^ next_of_group
+        down += convert(some_down, np.int32)
+        unequal += convert(some_unequal, np.int32)
+    return down, unequal
+
+
+@kernel
+def _sum_moments(
+    spins: NDArray[np.int8],
+    free: int,
+    energies: NDArray[np.float64],
+    ancestors: Ancestors,
+    clamped_count: int,
+    clamped_sum: int,
+) -> NDArray[np.float64]:
+    """For each group, the sums of the seven moments, its replicas, and its unrelated pairs."""
+    size = max(free + clamped_count, 1)
+    sums = np.zeros((GROUPS, 9))
+    counts = np.empty((2, LANES), np.int32)
     for block in range(len(spins)):
-        rows = spins[block]
-        down_count = splat(np.int32(0), LANES)
-        unequal_count = splat(np.int32(0), LANES)
-        for first in range(0, size, 127):  # as many as a byte can count
-            some_down = splat(np.int8(0), LANES)
-            some_unequal = splat(np.int8(0), LANES)
-            for at in range(first * LANES, min(first + 127, size) * LANES, LANES):
-                wrapped = join(load(rows, at + 48, 16), load(rows, at, 16))
-                next_of_group = join(load(rows, at + 16, 32), wrapped)
-                some_down -= load(rows, at, LANES)
-                some_unequal -= load(rows, at, LANES) ^ next_of_group
-            down_count += convert(some_down, np.int32)
-            unequal_count += convert(some_unequal, np.int32)
-        store(down, block * LANES, down_count)
-        store(unequal, block * LANES, unequal_count)
+        down, unequal = _count_spins(spins[block], free)
+        store(counts, 0, down)
+        store(counts, LANES, unequal)
+        for lane in range(LANES):
+            replica = block * LANES + lane
+            partner = block * LANES + (lane + GROUPS) % LANES
+            # Two replicas that share an ancestor overlap more than independent states do.
+            unrelated = float(ancestors[replica] != ancestors[partner])
+            energy = energies[replica]
+            m = abs(free - 2.0 * counts[0, lane] + clamped_sum) / size
+            q2 = (1 - 2.0 * counts[1, lane] / size) ** 2 * unrelated
+            terms = (energy, energy**2, m, m**2, m**4, q2, q2**2, 1.0, unrelated)
+            for column in range(9):
+                sums[lane % GROUPS, column] += terms[column]
+    return sums
 
 
 @kernel(allocates=False)

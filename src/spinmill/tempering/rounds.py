@@ -34,7 +34,7 @@ _FIRST_STEPS = 32
 _MOST_GROWTH = 4.0
 # The choice of a path is given the work of this many sweeps, if that is within the budget.
 _SWEEPS_FOR_CHOICE = 3e6
-# An estimate needs a round trip for each ladder. Where states freeze, every cold rung must have been
+# An estimate needs a round trip for each ladder. Where states freeze, each cold rung must have been
 # fed from the hot end, which takes about this many round trips for each rung.
 _ROUND_TRIPS_PER_RUNG = 0.5
 # It also needs its halves, and its runs, to agree within this many standard errors and nats.
