@@ -140,6 +140,12 @@ def test_the_ladder_tunes_itself_to_its_barrier():
     assert 1.5 < (tuned["rungs"] - 1) / tuned["barrier"] < 2.7
     few = ParallelTempering(sweeps=4000, rungs=2, plain=True).log_z(model, 3.0, stream(), 1)
     assert few.details["rungs"] == 2 and few.status == "unreliable"
+    # Uncoupled spins mix at once, so only the want of exchanges shows that the bridge has failed.
+    fields = Model(stream().normal(size=300))
+    assert (
+        "too far apart"
+        in ParallelTempering(sweeps=400, rungs=2).log_z(fields, 1, stream(), 1).message
+    )
 
 
 @pytest.mark.parametrize(

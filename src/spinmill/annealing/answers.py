@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from spinmill.annealing.stops import Stops
 from spinmill.annealing.target import Target
@@ -27,6 +28,7 @@ _STAY_FOR_DRAWS = 0.1
 _STAY_FOR_SCANS = 0.6
 # A fitted reference can leave out a well that holds about this share of Z, and no run then sees it.
 _UNFITTED_SHARE = 0.004
+_T_OF_16_RUNS = 2.132
 
 
 @dataclass
@@ -58,6 +60,10 @@ class Outcome:
     def has_fault(self) -> bool:
         return any(pool.fault for pool in self.pools)
 
+    @property
+    def unfitted_share(self) -> float:
+        return _UNFITTED_SHARE if self.dynamics.path.variants > 1 else 0.0
+
     def verdict(self, stop: int = -1) -> tuple[Status, str]:
         """Return a stop's status and message."""
         pool = self.pools[stop]
@@ -82,7 +88,7 @@ def log_z(driver: Driver, method: str, model: Model, beta: float, rng: np.random
     outcome = driver(target, Stops())
     (pool,) = outcome.pools
     value = float(pool.log_z[0]) - beta * target.offset
-    margin = pool.margin + target.rounding
+    margin = pool.margin + target.rounding + outcome.unfitted_share
     status, message = outcome.verdict()
     return LogZ(value, value - margin, value + margin, status, method, message, outcome.details())
 
@@ -106,7 +112,7 @@ def sample(
         from_spins(model, spins).reshape(chains, draws, model.size),
         *outcome.verdict(),
         log_weight=pool.log_weights[chosen // each].reshape(chains, draws),
-        marginals=_marginals(pool, _UNFITTED_SHARE * (outcome.dynamics.path.variants > 1)),
+        marginals=_marginals(pool, outcome.unfitted_share),
         details=outcome.details() | {"log_z": float(pool.log_z[0]) - beta * target.offset},
     )
 
@@ -123,13 +129,13 @@ def scan(driver: Driver, model: Model, request: ScanRequest, rng: np.random.Gene
 
     betas = np.unique(request.betas)
     at_beta = {}
-    for of_one_sign in betas[betas < 0][::-1], betas[betas >= 0]:
-        if len(of_one_sign):
-            target = Target(model, float(of_one_sign[-1]), rng)
-            outcome = driver(target, Stops(of_one_sign, observers, _STAY_FOR_SCANS))
-            for stop, beta in enumerate(outcome.betas):
-                quantities = _quantities(outcome.pools[stop], beta, target, request)
-                at_beta[beta] = (quantities, *outcome.verdict(stop))
+    passes = [some for some in (betas[betas < 0][::-1], betas[betas >= 0]) if len(some)]
+    for of_one_sign in passes:
+        target = Target(model, float(of_one_sign[-1]), rng)
+        outcome = driver(target, Stops(of_one_sign, observers, _STAY_FOR_SCANS, 0, 1 / len(passes)))
+        for stop, beta in enumerate(outcome.betas):
+            quantities = _quantities(outcome.pools[stop], beta, target, request)
+            at_beta[beta] = (quantities, *outcome.verdict(stop))
     rows, status, messages = zip(*(at_beta[beta] for beta in request.betas.tolist()), strict=True)
     values = {
         name: Estimate(*map(np.array, zip(*(row[name] for row in rows), strict=True)))
@@ -160,8 +166,14 @@ def _quantities(
         value, error = jackknife(pool.mean("correlation"))
         quantities["correlation"] = Estimate(value, np.maximum(error, 2 / pool.families))
     for name in request.observables:
-        quantities[name] = jackknife(pool.mean(Functions.PREFIX + name))
-    return quantities
+        value, error = jackknife(pool.mean(Functions.PREFIX + name))
+        # One that never varied may be the indicator of a rare event. Nothing else is known of it.
+        scale = np.maximum(np.abs(value), 1)
+        is_constant = error <= 1e-12 * np.abs(value)
+        quantities[name] = Estimate(value, np.where(is_constant, scale / draws, error))
+    # Readers take twice an error for 95%, which the spread of a few runs does not bear out.
+    widening = max(special.stdtrit(len(pool.runs) - 1, 0.975) / _T_OF_16_RUNS, 1)
+    return {name: Estimate(value, error * widening) for name, (value, error) in quantities.items()}
 
 
 def _marginals(pool: Pool, least_error: float = 0.0) -> Estimate:

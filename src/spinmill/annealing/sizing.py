@@ -83,7 +83,7 @@ class Rounds:
     def run(self) -> Outcome:
         """Choose a plan, and return the one round that counts."""
         if self._seconds is not None:
-            return self._timed(positive("seconds", self._seconds))
+            return self._timed(positive("seconds", self._seconds) * self._stops.time_share)
         if self._population or self._sweeps:
             return self._fixed()
         return self._grown()

@@ -32,12 +32,15 @@ class Stops(NamedTuple):
         The sweeps that annealing makes at the stops, as a share of those between them.
     draws
         The states to return, from all runs together.
+    time_share
+        Of the option `seconds`, for a call that makes more than one pass.
     """
 
     betas: NDArray[np.float64] | None = None
     observers: Sequence[Observer] = ()
     stay_share: float = 0.0
     draws: int = 0
+    time_share: float = 1.0
 
     @property
     def number(self) -> int:

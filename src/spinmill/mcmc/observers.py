@@ -175,7 +175,7 @@ def _sum_moments(
             replica = block * LANES + lane
             partner = block * LANES + (lane + GROUPS) % LANES
             # Two replicas that share an ancestor overlap more than independent states do.
-            unrelated = float(ancestors[replica] != ancestors[partner])
+            unrelated = 1.0 if ancestors[replica] != ancestors[partner] else 0.0
             energy = energies[replica]
             m = abs(free - 2.0 * counts[0, lane] + clamped_sum) / size
             q2 = (1 - 2.0 * counts[1, lane] / size) ** 2 * unrelated

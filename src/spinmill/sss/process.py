@@ -154,9 +154,10 @@ class ConstrainingProcess:
 
         1. Run the heuristic, with the leaf's partial state clamped.
         2. Split the most populated leaf until the KL loss would pass theta (`grow_subtree`).
+           Where the paper breaks off because retraction failed, `max_splits` has set the limit.
         3. Give the final leaves their pseudocounts (`robust_bayes_estimator`).
         4. Retract subleaves to make room, set the new nodes' probabilities, and update the
-           retraction queue (`attach_subtree`).
+           retraction queue (`attach_subtree`, by way of `trees.attach`).
         """
         population = self.simulation_process(region, spins)
         free_variables = region.separator[spins[region.separator] == 0]

@@ -41,6 +41,7 @@ _ROUND_TRIPS_PER_RUNG = 0.5
 _SIGMAS = 3.7
 _NEGLIGIBLE = 0.02
 _MOST_SHORTFALL = 30.0
+_LARGEST_REJECTION_RATE = 0.97
 
 
 class TemperingRounds:
@@ -62,8 +63,9 @@ class TemperingRounds:
         self._seconds = None if options.seconds is None else positive("seconds", options.seconds)
         self._sweeps = None if options.sweeps is None else whole_number("sweeps", options.sweeps)
         self._rungs = None if options.rungs is None else whole_number("rungs", options.rungs, 2)
+        self._seconds_of_pass = (self._seconds or 0) * stops.time_share
         if self._seconds and self._sweeps:
-            raise Error("seconds and sweeps each fix the work of tempering; give only one")
+            raise Error("seconds and sweeps each fix the work of tempering; give only one of them")
         fitting = _LADDER_BYTES // (LANES * (target.plain_path.layout.height + 48))
         self._most_rungs = min(max(fitting, 2), _MOST_RUNGS)
         if (self._rungs or 0) > max(8 * fitting, 2):
@@ -75,7 +77,7 @@ class TemperingRounds:
 
     def run(self) -> Outcome:
         """Choose a plan, tune a ladder, and return the one round that counts."""
-        stopwatch = Stopwatch(self._seconds or math.inf)
+        stopwatch = Stopwatch(self._seconds_of_pass or math.inf)
         with stopwatch.excusing_compilation():
             self._prepare()
             outcome = self._round(_FEWEST_STEPS)
@@ -84,7 +86,7 @@ class TemperingRounds:
                 outcome = self._round(share * self._sweeps / self._sweeps_per_step)
             return outcome
 
-        stopwatch.leave_at_least(LEAST_TIME_SHARE * (self._seconds or 0))
+        stopwatch.leave_at_least(LEAST_TIME_SHARE * self._seconds_of_pass)
         steps = float(_FIRST_STEPS)
         is_sized = False
         while True:
@@ -102,14 +104,14 @@ class TemperingRounds:
             is_sized = wanted <= _MOST_GROWTH
             cost = outcome.cost * min(wanted, _MOST_GROWTH)
             if 3 * cost > left:
-                return self._round(left / self._step_cost)
+                return self._round(left / self._step_cost) if left > outcome.cost else outcome
             steps = cost / self._step_cost
 
     def _prepare(self) -> None:
         target, rng = self._target, self._rng
         budget = DEFAULT_WORK
         if self._seconds:
-            budget = self._seconds / SECONDS_PER_UNIT
+            budget = self._seconds_of_pass / SECONDS_PER_UNIT
         elif self._sweeps:
             budget = self._sweeps * _RUNS * _FIRST_RUNGS * LANES * target.plain_path.cost
         self._plan = plain_plan(target, budget, rng)
@@ -164,7 +166,8 @@ class TemperingRounds:
             made = work.map(run, range(self._run_count))
         self._runs = [ladders for ladders, _ in made]
         results = [result for _, result in made]
-        between = barriers(np.mean([result.rejection_rates for result in results], axis=0))
+        rejection_rates = np.mean([result.rejection_rates for result in results], axis=0)
+        between = barriers(rejection_rates)
         self._tune(positions, between)
         self._spent += cost
 
@@ -187,11 +190,15 @@ class TemperingRounds:
         needed = ladder_count * max(
             _ROUND_TRIPS_PER_RUNG * len(positions) * self._plan.is_frozen, 1
         )
-        if round_trips < needed:
-            for stop, pool in enumerate(pools):
-                if not self._has_settled(pool, stop):
-                    pool.fault = "too few states travel between the ends of the ladder"
-                    pool.shortfall = min(2 * needed / (round_trips + 1) + 2, _MOST_SHORTFALL)
+        rungs_below = np.searchsorted(positions, self._plan.progress_at(self._stops.betas))
+        for stop, pool in enumerate(pools):
+            if not rungs_below[stop]:  # the first rung is drawn exactly
+                continue
+            if rejection_rates[: rungs_below[stop]].max() > _LARGEST_REJECTION_RATE:
+                pool.fault = "some rungs are too far apart to exchange, so the ladder needs more"
+            elif round_trips < needed and not self._has_settled(pool, stop):
+                pool.fault = "too few states travel between the ends of the ladder"
+                pool.shortfall = min(2 * needed / (round_trips + 1) + 2, _MOST_SHORTFALL)
         self._earlier = pools
         return Outcome(
             self._target,
@@ -213,7 +220,9 @@ class TemperingRounds:
         if self._plan.is_frozen or self._plan.dynamics.path.variants > 1 or not self._earlier:
             return False
         earlier = self._earlier[stop]
-        return abs(pool.log_z[0] - earlier.log_z[0]) < math.hypot(pool.margin, earlier.margin) * 1.5
+        return (
+            abs(pool.log_z[0] - earlier.log_z[0]) <= math.hypot(pool.margin, earlier.margin) * 1.5
+        )
 
 
 def _pool(results: list[RoundResult], stop: int) -> Pool:
