@@ -21,9 +21,11 @@ from spinmill.simd.blocks import LANES
 from spinmill.stats.runs import Pool, Sampled, jackknife_means
 from spinmill.work import Work
 
-# The midpoint's bias is of higher order in the speed than the gap between the bounds. This share of
-# the gap, beyond the first nat, is allowed for it.
-_BIAS_SHARE = 0.2
+# The midpoint's bias is of higher order in the speed than the gap between the bounds. A share of
+# the gap beyond its first nat is allowed for it, which grows with the gap for each spin until the
+# interval takes in both bounds.
+_GAPS_PER_SPIN = (1e-3, 5e-3)
+_BIAS_SHARES = (0.2, 0.5)
 # Frozen replicas are suspected when the two ways correlate by this many standard errors.
 _SIGMAS = 3.0
 _HARMLESS_COVARIANCE = 0.1
@@ -83,7 +85,9 @@ def pool_bounds(blocks: list[Bounds]) -> Pool:
     groups = [group for block in blocks for group in block.groups]
     pool = Pool(groups, jackknife_means(estimates.mean(axis=1)), np.zeros(len(groups)))
     variance = float(lower.var() + upper.var()) / 2
-    pool.bias = _BIAS_SHARE * max(max(gap, variance) - 1, 0)
+    gap_per_spin = gap / groups[0].spins.shape[1]
+    share = float(np.interp(gap_per_spin, _GAPS_PER_SPIN, _BIAS_SHARES))
+    pool.bias = share * max(max(gap, variance) - 1, 0)
     pool.details = {"gap": gap, "weight_variance": variance}
     # A replica that froze has the same luck both ways, and then the upper bound is none.
     covariance = float((lower_deviations * upper_deviations).mean())

@@ -12,7 +12,14 @@ such wells were found by none.
 import numpy as np
 
 from spinmill.annealing.schedule import AnnealingPlan, fit_plan
-from spinmill.mcmc.basins import STARTS_AT_ONCE, Basins, find_basins, mean_field_cost, relaxed
+from spinmill.mcmc.basins import (
+    STARTS_AT_ONCE,
+    Basins,
+    explore,
+    find_basins,
+    mean_field_cost,
+    relaxed,
+)
 from spinmill.mcmc.dynamics import Chains, Dynamics
 from spinmill.mcmc.mixtures import fit_mixture
 from spinmill.mcmc.reference_path import ReferencePath, reference_sweep_cost
@@ -24,8 +31,9 @@ _SEARCHES = 4
 # Each search restarts from its best mean-field states this often, with this share of spins flipped.
 _RESTARTS = 3
 _FLIPPED_SHARE = 0.1
+_EXPLORING_STEPS = 4
 _MOST_STARTS = 128
-_MEAN_FIELD_SHARE = 0.15
+_MEAN_FIELD_SHARE = 0.3
 _REFITS = 4
 _REPLICAS = 2 * LANES
 _FEWEST_SWEEPS = 32
@@ -45,7 +53,7 @@ def fit_reference(
     sweeps = min(int(budget / per_sweep), _MOST_SWEEPS)
     if sweeps < _FEWEST_SWEEPS:
         return None
-    per_batch = _SEARCHES * (1 + _RESTARTS) * mean_field_cost(model)
+    per_batch = _SEARCHES * (1 + _RESTARTS + _EXPLORING_STEPS) * mean_field_cost(model)
     batches = max(int(_MEAN_FIELD_SHARE * budget / per_batch), 1)
     starts = min(batches * STARTS_AT_ONCE, _MOST_STARTS)
 
@@ -68,11 +76,11 @@ def fit_reference(
 def _mean_field_states(model: Model, starts: int, rng: np.random.Generator, work: Work) -> Basins:
     basins = find_basins(model, 1.0, rng, work, max(starts, 2 * STARTS_AT_ONCE))
     for _ in range(_RESTARTS):
-        _, distinct = np.unique(-basins.log_weights.round(1), return_index=True)
-        signs = np.sign(basins.means[:, np.resize(distinct[: starts // 8], starts)])
+        best = np.sign(basins.heaviest(starts // 8))
+        signs = best.take(np.arange(starts), axis=1, mode="wrap")
         signs[rng.random(signs.shape) < _FLIPPED_SHARE] *= -1
         basins = Basins.joined([basins, relaxed(model, 1.0, signs, work)])
-    return _with_mirrors(model, basins)
+    return _with_mirrors(model, explore(model, 1.0, basins, _EXPLORING_STEPS, starts, work))
 
 
 def _annealed(

@@ -6,15 +6,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.errors import Error
-from spinmill.mcmc.basins import STARTS_AT_ONCE, Basins, missed_share, relaxed, softest_modes
+from spinmill.mcmc.basins import (
+    STARTS_AT_ONCE,
+    Basins,
+    explore,
+    missed_share,
+    relaxed,
+    softest_modes,
+)
 from spinmill.mcmc.paths import BetaPath
-from spinmill.model.model import Model, energy_bound
+from spinmill.model.model import Model, energy_bound, field_bounds
 from spinmill.stats.runs import Pool
 from spinmill.work import Work
 
 _CHECKED_STATES = 1024
 # By Markov's inequality, an estimate of Z is this many nats too high less than once in 1000 times.
 _MARKOV_MARGIN = 7.0
+# Basins are explored where some variable of a dense model is coupled this much more than most.
+_INFLUENTIAL = 1.5
+_SPARSE_PAIRS_PER_VARIABLE = 4
+_EXPLORING_STEPS = 6
 _NEGLIGIBLE = 0.1  # nats
 
 
@@ -53,9 +64,19 @@ class Target:
         if beta not in self._basins:
             with Work("looking for basins", 0) as work:
                 if self._starts is None:
-                    self._starts = softest_modes(self.model, self.beta, self._rng, work)
+                    self._starts = self._find_starts(work)
                 self._basins[beta] = relaxed(self.model, beta, self._starts, work)
         return self._basins[beta]
+
+    def _find_starts(self, work: Work) -> NDArray[np.float64]:
+        modes = softest_modes(self.model, self.beta, self._rng, work)
+        bounds = field_bounds(self.model)
+        is_dense = len(self.model.pairs) > _SPARSE_PAIRS_PER_VARIABLE * self.model.size
+        if not (is_dense and bounds.max() > _INFLUENTIAL * np.median(bounds)):
+            return modes
+        basins = relaxed(self.model, self.beta, modes, work)
+        basins = explore(self.model, self.beta, basins, _EXPLORING_STEPS, 2 * STARTS_AT_ONCE, work)
+        return np.hstack([modes, basins.heaviest(2 * STARTS_AT_ONCE)])
 
     def remember(self, trial: Pool) -> None:
         """Keep what a trial run has found, to hold it against the runs that count."""

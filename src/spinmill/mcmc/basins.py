@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from spinmill.costs.engine import MEAN_FIELD_PER_SPIN, MEAN_FIELD_PER_TERM
-from spinmill.model.model import Model, adjacency, coupling_matrix
+from spinmill.model.model import Model, adjacency, coupling_matrix, field_bounds
 from spinmill.simd.compiling import kernel
 from spinmill.simd.elementary import LOG2_E, exp2
-from spinmill.simd.vectors import convert, fma, load, splat, store
+from spinmill.simd.vectors import convert, fma, load, splat, store, where
 from spinmill.work import Work
 
 Reals = NDArray[np.float64]
@@ -25,6 +25,7 @@ Reals = NDArray[np.float64]
 STARTS_AT_ONCE = 16
 _POWER_STEPS = 40
 _MEAN_FIELD_SWEEPS = 30
+_HELD_SWEEPS = 6
 # With fewer states than this due in a basin, finding none there could be chance.
 _FEWEST_EXPECTED = 10
 # A basin counts as missed if it holds this many times fewer states than its weight calls for.
@@ -40,6 +41,11 @@ class Basins(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Basins"]) -> "Basins":
         return cls(*map(np.hstack, zip(*parts, strict=True)))
+
+    def heaviest(self, count: int) -> Reals:
+        """Return the means of at most `count` distinct basins, the heaviest first."""
+        _, distinct = np.unique(-self.log_weights.round(3), return_index=True)
+        return self.means[:, distinct[:count]]
 
 
 def mean_field_cost(model: Model) -> float:
@@ -78,17 +84,46 @@ def softest_modes(model: Model, beta: float, rng: np.random.Generator, work: Wor
     return np.hstack([signs, -signs])
 
 
-def relaxed(model: Model, beta: float, signs: NDArray[Any], work: Work) -> Basins:
+def explore(
+    model: Model, beta: float, basins: Basins, steps: int, tries: int, work: Work
+) -> Basins:
+    """Return the basins with those that lie one influential variable away from the best.
+
+    A hidden unit of a Boltzmann machine can own a well that no random start falls into. So each of
+    the `tries` most strongly coupled variables is held reversed while the others settle, and then
+    let go. Each of the `steps` starts from the heaviest basin that none has started from.
+    """
+    influential = np.argsort(-field_bounds(model), kind="stable")[:tries]
+    used: list[Reals] = []
+    for _ in range(steps):
+        candidates = (basins.means[:, number] for number in np.argsort(-basins.log_weights))
+        new = (means for means in candidates if all(abs(means - old).max() > 1 for old in used))
+        if (start := next(new, None)) is None:
+            break
+        used.append(start)
+        starts = np.repeat(start[:, None], len(influential), axis=1)
+        starts[influential, np.arange(len(influential))] = np.where(start[influential] > 0, -1, 1)
+        basins = Basins.joined([basins, relaxed(model, beta, starts, work, influential)])
+    return basins
+
+
+def relaxed(
+    model: Model, beta: float, signs: NDArray[Any], work: Work, held: NDArray[Any] | None = None
+) -> Basins:
     """Return the mean-field state reached from each column of `signs`.
 
+    `held` names a variable for each column, which keeps its value through the first sweeps.
     The bounds are Gibbs and Bogoliubov's, and omit the model's offset.
     """
     all_means, energies = [], []
     for first in range(0, signs.shape[1], STARTS_AT_ONCE):
         columns = np.arange(first, first + STARTS_AT_ONCE)
         means = np.ascontiguousarray(signs.take(columns, axis=1, mode="wrap"), np.float64)
-        for _ in range(_MEAN_FIELD_SWEEPS):
-            _relax(means, *adjacency(model), model.linear, beta)
+        none = np.full(STARTS_AT_ONCE, -1)
+        at_first = none if held is None else held.take(columns, mode="wrap")
+        for sweep in range(_MEAN_FIELD_SWEEPS):
+            holding = at_first if sweep < _HELD_SWEEPS else none
+            _relax(means, *adjacency(model), model.linear, beta, holding)
             work.advance(0)
         fields = model.linear[:, None] + _product(means, *adjacency(model)) / 2
         all_means.append(means)
@@ -128,13 +163,18 @@ def _product(columns: Reals, starts: Any, neighbours: Any, weights: Any) -> Real
 
 @kernel
 def _relax(
-    means: Reals, starts: Any, neighbours: Any, weights: Any, linear: Reals, beta: float
+    means: Reals, starts: Any, neighbours: Any, weights: Any, linear: Reals, beta: float, held: Any
 ) -> None:
-    """One sweep of m = tanh(-beta field) over `means`, of shape (variable, `STARTS_AT_ONCE`)."""
+    """One sweep of m = tanh(-beta field) over `means`, of shape (variable, `STARTS_AT_ONCE`).
+
+    In column k, the variable `held[k]` keeps its mean.
+    """
     for i in range(len(linear)):
         field = splat(linear[i], STARTS_AT_ONCE)
         for k in range(starts[i], starts[i + 1]):
             other = load(means, neighbours[k] * STARTS_AT_ONCE, STARTS_AT_ONCE)
             field = fma(other, weights[k], field)
         odds = exp2(convert(field * beta * (2 * LOG2_E), np.float32))
-        store(means, i * STARTS_AT_ONCE, 2.0 / (convert(odds, np.float64) + 1.0) - 1.0)
+        before = load(means, i * STARTS_AT_ONCE, STARTS_AT_ONCE)
+        after = 2.0 / (convert(odds, np.float64) + 1.0) - 1.0
+        store(means, i * STARTS_AT_ONCE, where(load(held, 0, STARTS_AT_ONCE) == i, before, after))

@@ -26,11 +26,14 @@ class RoundResult(NamedTuple):
     log_z
         Shape (3, group, stop): from the whole round, and from each of its halves. The values are
         the jackknife's pseudovalues, so the groups' mean and spread give log Z and its error.
+    by_ladder
+        Shape (2, lane, stop): log Z, but for a constant, from each half of each ladder alone.
     groups
         For each stop, the groups of lanes as independent runs.
     """
 
     log_z: Reals
+    by_ladder: Reals
     groups: list[list[Sampled]]
     rejection_rates: Reals
     round_trips: int
@@ -108,10 +111,15 @@ class Ladders:
         families = (LANES + round_trips) / GROUPS
         return RoundResult(
             self._dynamics.path.log_z_start + np.array(log_z),
+            np.array([_by_ladder(tally)[:, stop_rungs] for tally in (first, second)]),
             [record.as_groups(families) for record in records],
             (first.rejections + second.rejections) / (half * LANES),
             round_trips,
         )
+
+
+def _by_ladder(tally: Tally) -> Reals:
+    return np.pad(np.cumsum(np.log(tally.up / tally.down).T, axis=1), ((0, 0), (1, 0)))
 
 
 def _pseudovalues(tallies: list[Tally]) -> Reals:

@@ -235,4 +235,18 @@ def _pool(results: list[RoundResult], stop: int) -> Pool:
         pool.fault = f"log Z still drifts, by {drift.mean():.2g} between the halves of the run"
     elif (apart := np.ptp(whole.mean(axis=1))) > _SIGMAS * math.sqrt(2) * run_error + _NEGLIGIBLE:
         pool.fault = f"sets of ladders disagree on log Z, by {apart:.2g}"
+    elif _remembers(np.stack([each.by_ladder[..., stop] for each in results], axis=1)):
+        pool.fault = "each ladder keeps to its own states through the whole run"
     return pool
+
+
+def _remembers(by_ladder: Reals) -> bool:
+    """Whether a ladder's log Z in the second half follows that in the first.
+
+    A mode that is that slow still remembers where the ladders began. That biases them all alike,
+    even while other states make many round trips.
+    """
+    first, second = by_ladder - by_ladder.mean(axis=2, keepdims=True)
+    covariance = (first * second).mean()
+    noise = first.std() * second.std() / math.sqrt(first.size)
+    return bool(covariance > _SIGMAS * noise + _NEGLIGIBLE**2)
