@@ -229,8 +229,8 @@ def test_methods_are_compared_by_their_distance_from_the_exact_answer(folder):
     costs = pd.read_csv("results/studies/trial/costs.csv").query("ensemble == 'shape=3x3'")
     costs = costs.set_index(["quantity", "method_label"])
     log_z = study["instance_log_z"]
-    distance = log_z.sel(method_label="population sweeps=16") - log_z.sel(method_label="exact")
-    row = costs.loc["log_z", "population sweeps=16"]
+    distance = log_z.sel(method_label="population (sweeps=16)") - log_z.sel(method_label="exact")
+    row = costs.loc["log_z", "population (sweeps=16)"]
     assert row["error"] == pytest.approx(float((distance**2).mean() ** 0.5)) and row["error"] > 0
     # A method with no scan is asked for log Z at each beta.
     gap = abs(log_z.sel(method_label="certified") - log_z.sel(method_label="exact"))

@@ -17,10 +17,10 @@ from spinmill.pipeline.studies.packing import packed
 from spinmill.pipeline.studies.study import Study
 from spinmill.pipeline.studies.tasks import task_of
 
-# Gathering holds each value a few times over, and a status for each. Measured on 10,000 instances.
+# A row is one result at one beta. Gathering 200,000 rows took 0.9 s and 300 MB in all.
 _GATHERED_BASE_MEGABYTES = 400
 _GATHERED_ROW_MEGABYTES = 1e-3
-_GATHERED_ROW_SECONDS = 1e-4
+_GATHERED_ROW_SECONDS = 1e-5
 # The keys of a study that change neither its numbers nor its dataset.
 _NOT_GATHERED = (
     "description",

@@ -190,7 +190,8 @@ class Study:
             for options in sets if isinstance(sets, list) else [sets]:
                 where = f"studies.{self.name}.options.{name}"
                 outside = {} if name == "auto" else outside_digests(where, name, options)
-                label = f"{name} {_label(_distinctive(options, sets))}".strip()
+                distinctive = _label(_distinctive(options, sets))
+                label = f"{name} ({distinctive})" if distinctive else name
                 options = options if name == "auto" else with_workflow_defaults(name, options)
                 methods.append(StudiedMethod(label, name, options, outside))
         return methods
