@@ -118,7 +118,7 @@ _FIGURES = (
         "Random QUBOs like that of Figure 4, with none left out; the claims are judged on their "
         "medians. (a) The cost of Metropolis over that of unbiased PNS, for equal error, with free "
         "switching. With L0 = 100, a step of PNS yields at most 100 samples. (b) Which L0 is best "
-        "depends on the matrix.",
+        "depends on the matrix. A few lines leave the panel.",
         extra=True,
     ),
     FigureOrTable(

@@ -14,7 +14,7 @@ _BLOCKS = [10, 50, 100, 500, 1000]
 def spread(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     run = runs["ensemble"]
     table = run.acceptance.to_dataframe()
-    figure, (gains, blocks) = panels(1, 2, aspect=0.8)
+    figure, (gains, blocks) = panels(1, 2, aspect=0.9)
     for unit, label, face in (
         ("cycles", "Per cycle", None),
         ("seconds", "Per CPU second", "white"),
@@ -40,9 +40,9 @@ def spread(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     low, high = relative.quantile([0.25, 0.75]).values
     blocks.fill_between(_BLOCKS, low, high, color=style["color"], **BAND)
     blocks.plot(_BLOCKS, relative.median(), **style)
-    blocks.set(xscale="log", yscale="log", xlabel="$L_0$")
+    blocks.set(xscale="log", yscale="log", xlabel="$L_0$", ylim=(1 / 30, 30))
     blocks.set_xticks(_BLOCKS, map(str, _BLOCKS))
-    blocks.set_ylabel("Steps for equal error, over those of $L_0$ = 100")
+    blocks.set_ylabel("Steps for equal error, relative to $L_0$ = 100")
     blocks.legend(loc="lower left")
     title_panels([gains, blocks], ["One point for each matrix", "One line for each matrix"])
     return figure, table.reset_index()
