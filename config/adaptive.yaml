@@ -28,7 +28,7 @@ experiments:
     job_seconds: 90
     job_megabytes: 300
     smoke: {epsilons: &few [0.5, 0.25], repeats: 2, jobs: 1, job_seconds: 5}
-    full: {repeats: 100, jobs: 11, job_seconds: 180}
+    full: {repeats: 100, jobs: 11, job_seconds: 200}
 
   # The same figures: Kolmogorov's baseline.
   baseline:
@@ -38,10 +38,10 @@ experiments:
     schedules: 8
     least_run_epsilon: 0.025 # below it, steps are counted by formula and not run
     jobs: 2
-    job_seconds: 95
+    job_seconds: 35
     job_megabytes: 300
     smoke: {over: {epsilon: *few}, schedules: 2, least_run_epsilon: 0.5, jobs: 1, job_seconds: 5}
-    full: {schedules: 100, least_run_epsilon: 0, jobs: 55, job_seconds: 850}
+    full: {schedules: 100, least_run_epsilon: 0, jobs: 55, job_seconds: 950}
 
   # Fig 1c
   precision:
@@ -103,10 +103,10 @@ experiments:
     computed_epsilons: [1.0e-2, 1.0e-3, 1.0e-4, 1.0e-5, 1.0e-6, 1.0e-7, 1.0e-8]
     delta: 0.25
     repeats: 5
-    job_seconds: 110
+    job_seconds: 120
     job_megabytes: 350
     smoke: {loosenings: [1, 10], epsilon: 0.05, computed_epsilons: [1.0e-2, 1.0e-8], repeats: 2, job_seconds: 5}
-    full: {repeats: 100, jobs: 11, job_seconds: 180}
+    full: {repeats: 100, jobs: 11, job_seconds: 240}
 
   certified:
     function: errors.certified
