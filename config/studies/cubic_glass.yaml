@@ -2,7 +2,8 @@ studies:
   cubic_glass:
     description: >-
       The ±J spin glass on a periodic cubic lattice. The spin-glass Binder ratios of different sizes
-      cross near the transition, which simulations of far larger lattices put at temperature 1.10.
+      meet near the transition, which simulations of far larger lattices put at temperature 1.10.
+      They differ so little below it that these few instances cannot show them crossing.
     generator: bimodal_spin_glass
     parameters: {periodic: true}
     over:

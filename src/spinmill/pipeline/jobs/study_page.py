@@ -12,7 +12,7 @@ import xarray as xr
 import yaml
 
 from spinmill.pipeline.pages import write_page
-from spinmill.pipeline.studies.curves import chosen_curves, crossings_table, plotted_names
+from spinmill.pipeline.studies.curves import RATIOS, chosen_curves, crossings_table, plotted_names
 from spinmill.pipeline.studies.packing import unpacked
 from spinmill.pipeline.studies.tables import counts_table, faults_table
 from spinmill.spreadsheets import write_csv
@@ -52,6 +52,7 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
         fault_counts=Counter(faults["status"]),
         drawn=set(drawn),
         definitions=[study[name].attrs for name in names if study[name].attrs],
+        has_ratio=any(name in RATIOS for name in names),
         crossings=[_crossing_row(study, row) for row in crossings.to_dict("records")],
         figures=[file.stem for file in inputs[1:]],
         suffixes=fields["suffixes"],

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from spinmill.pipeline.studies.averages import quantity_names
 
 ERRORS_IN_BAND = 1.96  # standard errors on either side, for 95%
-_RATIOS = ("binder", "glass_binder")
+RATIOS = ("binder", "glass_binder")
 _STEPS_BETWEEN_BETAS = 200
 # Exact curves that have met still differ by their rounding.
 _ROUNDING = 1e-12
@@ -48,7 +48,7 @@ def plotted_names(study: xr.Dataset, asked: list[str] | None) -> list[str]:
 def crossings_table(curves: xr.Dataset, names: Collection[str]) -> pd.DataFrame:
     """Return a row for each Binder ratio among `names`, and each pair of sizes that cross."""
     rows = []
-    for name in (name for name in _RATIOS if name in names):
+    for name in (name for name in RATIOS if name in names):
         for smaller, larger in _successive_sizes(curves):
             pair = curves.isel(ensemble=[smaller, larger])
             gap = pair[name].values[1] - pair[name].values[0]
