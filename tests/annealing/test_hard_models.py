@@ -6,6 +6,7 @@ import pytest
 from spinmill import ParallelTempering, PopulationAnnealing
 from spinmill.annealing import sizing
 from spinmill.annealing.reference_fit import fit_reference
+from spinmill.annealing.target import Target
 from spinmill.errors import Error
 from spinmill.mcmc.basins import Basins
 from spinmill.mcmc.mixtures import fit_mixture
@@ -13,6 +14,7 @@ from spinmill.model.generators import spin_glass
 from spinmill.model.model import Model
 from spinmill.papers.comparison.experiments import solvable
 from spinmill.stats.observables import ScanRequest
+from spinmill.stats.runs import Pool, Sampled
 from tests import oracles, penalty_models
 from tests.annealing import hard_cases
 from tests.penalty_models import disguised
@@ -171,3 +173,21 @@ def test_a_scan_takes_betas_of_both_signs_in_any_order(method):
     for name, expected in exact.items():
         value, error = curves.values[name]
         assert (np.abs(value - expected) <= 6.5 * error).all() and error.max() < 0.4, name
+
+
+def test_runs_that_lack_the_phase_that_a_trial_found_are_doubted():
+    model, _ = hard_cases.planted(0, sites=32, strength=17.4)
+    target, rng = Target(model, 1.0, stream()), stream()
+    hole = np.sign(target.basins(1.0).heaviest(1)[:, 0]).astype(np.int8)
+    # The hot phase: the two spins of each site cancel.
+    hot = hole * np.repeat(rng.choice([-1, 1], (1024, 32)), 2, axis=1) * np.tile([1, -1], 32)
+    cold = hole * rng.choice([-1, 1], (1024, 1))
+
+    def pool(spins, log_z):
+        runs = [Sampled({}, some.astype(np.int8), 64.0, 1) for some in np.split(spins, 16)]
+        return Pool(runs, log_z + np.append(0, rng.normal(0, 1e-3, 16)), np.zeros(16))
+
+    target.remember(pool(hot, 145.9))
+    assert "trial" in target.missed_weight(pool(cold, 147.1), 1.0)
+    both = np.where(rng.random((1024, 1)) < 0.3, hot, cold)
+    assert not target.missed_weight(pool(both, 147.1), 1.0)

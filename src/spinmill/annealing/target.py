@@ -1,6 +1,7 @@
 """A model at one beta, with what is known of its Z apart from the runs that count."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +27,18 @@ _MARKOV_MARGIN = 7.0
 _INFLUENTIAL = 1.5
 _SPARSE_PAIRS_PER_VARIABLE = 4
 _EXPLORING_STEPS = 6
+# A range of energies is missed if it falls this many standard errors below this share of its due.
+_SIGMAS = 3.0
+_TOLERANCE = 0.7
 _NEGLIGIBLE = 0.1  # nats
+
+
+class _EnergyRange(NamedTuple):
+    """The states between two energies, and what a trial has shown them to weigh at least."""
+
+    low: float
+    high: float
+    log_weight: float
 
 
 class Target:
@@ -54,10 +66,12 @@ class Target:
         self.beta = beta
         self.rounding = 4 * math.ulp(abs(beta) * bound + model.size)
         self.plain_path = BetaPath(self.model, beta)
+        self._tie = 1e-12 * bound
         self._rng = rng
         self._starts: NDArray[np.float64] | None = None
         self._basins: dict[float, Basins] = {}
         self.least_log_z = -math.inf
+        self._energy_ranges: list[_EnergyRange] = []
 
     def basins(self, beta: float) -> Basins:
         """Return the model's mean-field states at a beta of the target's sign."""
@@ -80,8 +94,14 @@ class Target:
 
     def remember(self, trial: Pool) -> None:
         """Keep what a trial run has found, to hold it against the runs that count."""
-        margin = min(3 * trial.margin + _NEGLIGIBLE, _MARKOV_MARGIN)
-        self.least_log_z = max(self.least_log_z, trial.log_z[0] - margin)
+        least = trial.log_z[0] - min(3 * trial.margin + _NEGLIGIBLE, _MARKOV_MARGIN)
+        self.least_log_z = max(self.least_log_z, least)
+        energies = self.model.energy(_some_states(trial))
+        low, high = np.quantile(energies, [0.25, 0.75], method="nearest")
+        for ends in (-math.inf, low), (high, math.inf):
+            share = ((ends[0] <= energies) & (energies <= ends[1])).mean()
+            log_weight = trial.log_z[0] - min(1.5 * trial.margin, _MARKOV_MARGIN) + math.log(share)
+            self._energy_ranges.append(_EnergyRange(*ends, log_weight))
         best = trial.runs[int(trial.log_weights.argmax())].spins[:STARTS_AT_ONCE]
         with Work("looking for basins", 0) as work:
             new = relaxed(self.model, self.beta, best.T, work)
@@ -89,18 +109,41 @@ class Target:
 
     def missed_weight(self, pool: Pool, beta: float) -> str:
         """Return the evidence, if there is any, that runs missed states of real weight."""
-        each = math.ceil(_CHECKED_STATES / len(pool.runs))
-        spins = np.concatenate([run.spins[:each] for run in pool.runs])
+        spins = _some_states(pool)
         if missed := missed_share(self.basins(beta), pool.log_z[0], spins):
             return (
                 f"they missed states that weigh at least {missed:.0%} of the Z that they found, "
                 "as happens at a first-order transition"
             )
-        if beta == self.beta and pool.log_z[0] + pool.margin + self.rounding < self.least_log_z:
+        if beta == self.beta and self._contradicts_a_trial(pool, spins):
             return "they missed states that a trial run found on another path"
         return ""
+
+    def _contradicts_a_trial(self, pool: Pool, spins: NDArray[np.int8]) -> bool:
+        """Whether the runs hold less weight than a trial did, in all or in a range of energies.
+
+        At a first-order transition one path may find only the hot phase, and another only the cold.
+        """
+        highest = pool.log_z[0] + pool.margin + self.rounding
+        if highest < self.least_log_z:
+            return True
+        if not self._energy_ranges:
+            return False
+        energies = self.model.energy(spins)
+        draws = min(len(spins), pool.families)
+        for low, high, log_weight in self._energy_ranges:
+            due = _TOLERANCE * math.exp(min(log_weight - highest, 0)) * draws
+            seen = ((low - self._tie <= energies) & (energies <= high + self._tie)).mean() * draws
+            if seen < due - _SIGMAS * math.sqrt(due):
+                return True
+        return False
 
     def judge(self, pool: Pool, beta: float) -> Pool:
         """Return the pool, with any missed weight as its fault."""
         pool.fault = pool.fault or self.missed_weight(pool, beta)
         return pool
+
+
+def _some_states(pool: Pool) -> NDArray[np.int8]:
+    each = math.ceil(_CHECKED_STATES / len(pool.runs))
+    return np.concatenate([run.spins[:each] for run in pool.runs])
