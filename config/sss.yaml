@@ -134,7 +134,7 @@ experiments:
     draws: 400
     population: 500
     theta: 0.05
-    job_seconds: 15
+    job_seconds: 25
     job_megabytes: 400
     smoke: {draws: 4, job_seconds: 5}
     full: {over: {size: [25, 50, 100, 200]}, draws: 3000, jobs: 8, job_seconds: 400}
@@ -240,7 +240,7 @@ experiments:
     instance: sss_small
     draws: 100
     runs: 40
-    job_seconds: 25
+    job_seconds: 45
     job_megabytes: 400
     smoke: {draws: 4, runs: 2, job_seconds: 5}
-    full: {runs: 400, job_seconds: 200}
+    full: {runs: 400, job_seconds: 420}
