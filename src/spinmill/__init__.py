@@ -6,6 +6,7 @@ from spinmill.former_modules import accept_former_modules
 from spinmill.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from spinmill import adaptive, generators, pns, sss  # noqa: F401
     from spinmill.adaptive.options import (
         CertifiedInterval,
         Kolmogorov,

@@ -88,6 +88,7 @@ def test_a_numba_without_the_private_options_still_compiles(package):
 def test_compiling_is_announced_on_a_terminal_only(package):
     terminal = "import sys; sys.stderr = sys.stdout; sys.stdout.isatty = lambda: True; "
     assert "happens only once" in output(start(package, terminal))
-    assert output(start(package, terminal)) == "2 loaded"
+    # Where colorama is installed, numba ends by resetting the terminal's colours.
+    assert output(start(package, terminal)).removesuffix("\n\x1b[0m") == "2 loaded"
     (package / "_callee.py").write_text(CALLEE.format(5))
     assert output(start(package, "import sys; sys.stderr = sys.stdout; ")) == "6 compiled"

@@ -57,11 +57,12 @@ def test_partitions_are_unbiased_and_exact_blocks_cut_the_variance():
     model, variances = spin_glass((5, 6), seed=1, field=0.3), []
     for width in (None, 3):
         options = {"partition": True, "exact_width": width, "estimator": "robust"}
-        drawn = Sampler(model, 0.5, seed=0, population=128, theta=0.1, **options).draw(400)
+        drawn = Sampler(model, 0.5, seed=0, population=128, theta=0.1, **options).draw(2000)
         weights = np.exp(drawn.log_weight - log_z(model, 0.5).log_z)
-        assert abs(weights.mean() - 1) < oracles.SIGMAS * weights.std() / np.sqrt(400)
+        assert abs(weights.mean() - 1) < oracles.SIGMAS * weights.std() / np.sqrt(2000)
         variances.append(drawn.log_weight.var())
-    assert variances[1] < variances[0] / 2
+    # The ratio is near a half, to about 6%. Exact blocks that did nothing would leave it at 1.
+    assert variances[1] < 0.75 * variances[0]
 
 
 def test_all_the_trees_together_keep_to_the_cap():

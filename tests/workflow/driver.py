@@ -14,11 +14,14 @@ ROOT = Path(__file__).parents[2]
 FIGURE = "results/smoke/figures/extra/comparison_errors.png"
 _CHEAP = {"over": {"method": ["population"], "beta": [0.5, 1.0]}}
 # The least of the workflow that has an instance, a split run, a plain run and a figure.
+_HARD = {"over": {"model": ["lattice"], "method": ["plain"]}}
 SMALL = {
     "scale": "smoke",
     "papers": ["comparison"],
     "models": {},
-    "experiments": {"comparison": {"log_z": _CHEAP | {"jobs": 2}, "marginals": _CHEAP}},
+    "experiments": {
+        "comparison": {"log_z": _CHEAP | {"jobs": 2}, "marginals": _CHEAP, "hard": _HARD}
+    },
 }
 
 

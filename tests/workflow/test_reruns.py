@@ -121,4 +121,6 @@ def test_another_workflow_uses_ours_as_a_module(finished, tmp_path):
     outer = outer_workflow(tmp_path / "outer", copy_checkout(tmp_path / "spinmill") / "Snakefile")
     targets = [f"inner/{run}" for run in (*RUNS, "results/smoke/index.html")]
     snakemake(outer, {"spinmill": SMALL}, *targets, root=outer)
+    # The page needs this run too, and the figure of `finished` does not.
+    (outer / "inner/results/smoke/runs/comparison/hard.nc").unlink()
     assert same_numbers(finished, outer / "inner")

@@ -19,6 +19,7 @@ TARGETS = {
     "claims": "the table of every paper's verdicts",
     "page": "results/<scale>/index.html and all that it shows",
     "gallery": "small copies of the figures, in docs/gallery",
+    "gallery_studies": "the gallery's pictures of the two example studies",
     "models": "each method on each model of the config",
     "studies": "each study of the config, or else the two examples",
 }

@@ -51,7 +51,9 @@ class Tally(NamedTuple):
     @classmethod
     def empty(cls, replicas: Replicas, points: Points) -> "Tally":
         energies = np.median(replicas.energies.reshape(2, -1, LANES), axis=2).T
-        shifts = (np.diff(points, axis=0) * (energies[1:] + energies[:-1]) / 2).sum(axis=1)
+        # Measured from the upper rung's typical step, the terms that matter are near 1, and only
+        # negligible ones leave the range of float32.
+        shifts = (np.diff(points, axis=0) * energies[1:]).sum(axis=1)
         up, down = np.zeros((2, len(shifts), LANES))
         return cls(shifts, up, down, np.zeros(len(shifts)), np.zeros(1, np.int64))
 
