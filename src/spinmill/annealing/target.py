@@ -97,11 +97,11 @@ class Target:
         least = trial.log_z[0] - min(3 * trial.margin + _NEGLIGIBLE, _MARKOV_MARGIN)
         self.least_log_z = max(self.least_log_z, least)
         energies = self.model.energy(_some_states(trial))
-        low, high = np.quantile(energies, [0.25, 0.75], method="nearest")
-        for ends in (-math.inf, low), (high, math.inf):
-            share = ((ends[0] <= energies) & (energies <= ends[1])).mean()
+        first, third = np.quantile(energies, [0.25, 0.75], method="nearest").tolist()
+        for low, high in (-math.inf, first), (third, math.inf):
+            share = ((low <= energies) & (energies <= high)).mean()
             log_weight = trial.log_z[0] - min(1.5 * trial.margin, _MARKOV_MARGIN) + math.log(share)
-            self._energy_ranges.append(_EnergyRange(*ends, log_weight))
+            self._energy_ranges.append(_EnergyRange(low, high, log_weight))
         best = trial.runs[int(trial.log_weights.argmax())].spins[:STARTS_AT_ONCE]
         with Work("looking for basins", 0) as work:
             new = relaxed(self.model, self.beta, best.T, work)
