@@ -27,7 +27,8 @@ USUAL_REPLICAS = 4096
 MOST_USUAL_MEGABYTES = 1500
 
 # The default effort aims at a fixed error of log Z. Its time then grows as the square of the size,
-# and of beta times a spin's typical field, from a first round's up to the cap on the work.
-DEFAULT_SCAN_SECONDS_PER_SQUARE = 2e-5
+# and of beta times a spin's typical field, from a first round's up to the cap on the work. The
+# ferromagnet at its transition sets the factor, which is about three times too large for a glass.
+DEFAULT_SCAN_SECONDS_PER_SQUARE = 5e-5
 LEAST_DEFAULT_SCAN_SECONDS = 0.2
-MOST_DEFAULT_SCAN_SECONDS = 40
+MOST_DEFAULT_SCAN_SECONDS = 70
