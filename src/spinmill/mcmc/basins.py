@@ -87,16 +87,21 @@ def softest_modes(model: Model, beta: float, rng: np.random.Generator, work: Wor
 def explore(
     model: Model, beta: float, basins: Basins, steps: int, tries: int, work: Work
 ) -> Basins:
-    """Return the basins with those that lie one influential variable away from the best.
+    """Return the basins with those that lie one influential variable away from them.
 
     A hidden unit of a Boltzmann machine can own a well that no random start falls into. So each of
     the `tries` most strongly coupled variables is held reversed while the others settle, and then
-    let go. Each of the `steps` starts from the heaviest basin that none has started from.
+    let go. The `steps` start in turn from the most often reached and from the heaviest basin
+    that none has started from: a wide basin borders on many wells, however light it is.
     """
     influential = np.argsort(-field_bounds(model), kind="stable")[:tries]
     used: list[Reals] = []
-    for _ in range(steps):
-        candidates = (basins.means[:, number] for number in np.argsort(-basins.log_weights))
+    for step in range(steps):
+        _, kind, counts = np.unique(
+            basins.log_weights.round(2), return_inverse=True, return_counts=True
+        )
+        merit = basins.log_weights if step % 2 else counts[kind]
+        candidates = (basins.means[:, number] for number in np.argsort(-merit, kind="stable"))
         new = (means for means in candidates if all(abs(means - old).max() > 1 for old in used))
         if (start := next(new, None)) is None:
             break
