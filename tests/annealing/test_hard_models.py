@@ -191,3 +191,10 @@ def test_runs_that_lack_the_phase_that_a_trial_found_are_doubted():
     assert "trial" in target.missed_weight(pool(cold, 147.1), 1.0)
     both = np.where(rng.random((1024, 1)) < 0.3, hot, cold)
     assert not target.missed_weight(pool(both, 147.1), 1.0)
+
+    # Runs of a trial that ended in a phase of no weight say nothing against the cold one.
+    target = Target(model, 1.0, stream())
+    caught = pool(np.vstack([hot[:768], cold[:256]]), 147.1)
+    caught.log_weights[:12] = -30
+    target.remember(caught)
+    assert not target.missed_weight(pool(cold, 147.1), 1.0)

@@ -18,6 +18,7 @@ from spinmill.mcmc.basins import (
 from spinmill.mcmc.paths import BetaPath
 from spinmill.model.model import Model, energy_bound, field_bounds
 from spinmill.stats.runs import Pool
+from spinmill.stats.weights import normalised
 from spinmill.work import Work
 
 _CHECKED_STATES = 1024
@@ -97,9 +98,11 @@ class Target:
         least = trial.log_z[0] - min(3 * trial.margin + _NEGLIGIBLE, _MARKOV_MARGIN)
         self.least_log_z = max(self.least_log_z, least)
         energies = self.model.energy(_some_states(trial))
-        first, third = np.quantile(energies, [0.25, 0.75], method="nearest").tolist()
+        # A run that was caught in a poor phase has states, but no weight.
+        weights = np.repeat(normalised(trial.log_weights), len(energies) // len(trial.runs))
+        first, third = np.quantile(energies, [0.25, 0.75], method="inverted_cdf", weights=weights)
         for low, high in (-math.inf, first), (third, math.inf):
-            share = ((low <= energies) & (energies <= high)).mean()
+            share = np.average((low <= energies) & (energies <= high), weights=weights)
             log_weight = trial.log_z[0] - min(1.5 * trial.margin, _MARKOV_MARGIN) + math.log(share)
             self._energy_ranges.append(_EnergyRange(low, high, log_weight))
         best = trial.runs[int(trial.log_weights.argmax())].spins[:STARTS_AT_ONCE]
