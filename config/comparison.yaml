@@ -13,7 +13,7 @@ experiments:
       method: [population, tempering, sss, parallel]
     efforts: [1, 3, 9]
     runs: 6
-    job_seconds: 85
+    job_seconds: 140
     job_megabytes: 400
     smoke: {efforts: [1, 2], runs: 2, job_seconds: 10}
     full: {efforts: [1, 3, 9, 27], runs: 20, jobs: 12, job_seconds: 330}
@@ -26,7 +26,7 @@ experiments:
     sweeps: 1200
     efforts: [1, 3]
     runs: 3
-    job_seconds: 110
+    job_seconds: 150
     job_megabytes: 400
     smoke: {sizes: {assignment: 3, machine: 8, lattice: 4}, sweeps: 100, runs: 2, job_seconds: 15}
     full: {efforts: [1, 3, 9, 27], runs: 10, jobs: 12, job_seconds: 400}
@@ -38,7 +38,7 @@ experiments:
       method: [population, tempering, sss, metropolis, rejection-free, pns]
     efforts: [1, 3, 9]
     runs: 6
-    job_seconds: 120
+    job_seconds: 200
     job_megabytes: 400
     smoke: {efforts: [1, 2], runs: 2, job_seconds: 10}
     full: {efforts: [1, 3, 9, 27], runs: 20, jobs: 20, job_seconds: 330}
