@@ -121,3 +121,35 @@ def test_every_option_has_help_and_a_schema():
     assert all(option.help and option.schema["type"] for option in options.values())
     assert set(options["format"].schema["enum"]) == {*FORMATS, None}
     assert {name for name, option in options.items() if option.is_file} == {"evidence", "fields"}
+
+
+@pytest.mark.parametrize("form", ["json", "npz"])
+def test_columns_are_chosen_from_an_array_too(read, form):
+    rows = [[5, 0, 1], [7, 1, 2], [3, 2, 3], [2, 0, 3]]
+    archive = io.BytesIO()
+    np.savez(archive, edges=rows)
+    content = json.dumps(rows) if form == "json" else archive.getvalue()
+    model = read(content, kind="ising", columns="2,3,1")
+    assert model.pairs.tolist() == [[0, 1], [0, 3], [1, 2], [2, 3]]
+    assert model.couplings.tolist() == [5, 2, 7, 3]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [({"columns": "2,3,1"}, "no columns"), ({"problem": 2}, "no problem 2")]
+)
+def test_an_option_that_a_dict_cannot_follow_is_refused(read, options, cause):
+    with pytest.raises(Error, match=cause):
+        read('{"0,1": 2, "1,2": 3}', kind="ising", **options)
+
+
+@pytest.mark.parametrize(
+    ("flag", "sign"), [(True, -1), ("True", -1), ("yes", -1), (1, -1), (False, 1), ("false", 1)]
+)
+def test_a_flag_to_maximise_in_its_usual_spellings(read, flag, sign):
+    model = read(json.dumps({"Q": {"0,1": 2}, "maximize": flag}))
+    assert model.couplings.tolist() == [2 * sign]
+
+
+def test_a_flag_to_maximise_that_is_neither_true_nor_false_is_refused(read):
+    with pytest.raises(Error, match="maximize must be true or false"):
+        read(json.dumps({"Q": {"0,1": 2}, "maximize": "profit"}))

@@ -35,6 +35,8 @@ from spinmill.model.formats.values import (
 
 _BEYOND_PAIRS = re.compile("constraint|cubic|quartic|higher|^(?:a(?:eq|ub|ineq)|j[34]|k3)$")
 _STATE = re.compile("state|sol|sample|ground|best|opt|config|spins|energ|beta|temp|^[sxy]0?$")
+_TRUE = ("true", "yes", "1", "1.0")
+_FALSE = ("false", "no", "0", "0.0")
 _MEANINGS = {"ising": "an Ising model", "qubo": "a QUBO", "maxcut": "a max-cut graph, E = -cut"}
 
 
@@ -150,15 +152,23 @@ def _apply_scale_and_sense(reading: Reading, parts: dict[str, Any], roles: dict[
         if scale != 1:
             reading.scale(scale)
             reading.remarks.append(f"the whole is multiplied by the scale, {scale:.15g}")
-    if "sense" in roles and reading.kind != "maxcut":
-        sense = scalar(parts[roles["sense"]])
-        is_flag = plain_name(roles["sense"]).startswith("max")
-        if not is_flag and not str(sense).lower().startswith(("min", "max")):
-            raise Error(f"{roles['sense']} must be minimize or maximize, not {shown(sense)}")
-        if sense in (1, "true") if is_flag else str(sense).lower().startswith("max"):
-            reading.scale(-1)
-            reading.negated = True
-            reading.remarks.append("the objective is maximised, so E is its negative")
+    sense = roles.get("sense")
+    if sense and reading.kind != "maxcut" and _is_maximised(sense, scalar(parts[sense])):
+        reading.scale(-1)
+        reading.negated = True
+        reading.remarks.append("the objective is maximised, so E is its negative")
+
+
+def _is_maximised(name: str, value: Any) -> bool:
+    """Read a flag such as `maximize`, or a word such as that under `sense`."""
+    word = str(value).strip().lower()
+    if plain_name(name).startswith("max"):
+        if word not in _TRUE + _FALSE:
+            raise Error(f"{name} must be true or false, not {shown(value)}")
+        return word in _TRUE
+    if not word.startswith(("min", "max")):
+        raise Error(f"{name} must be minimize or maximize, not {shown(value)}")
+    return word.startswith("max")
 
 
 def _unused_parts(parts: dict[str, Any], roles: dict[str, str], size: int) -> list[str]:

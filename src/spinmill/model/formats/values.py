@@ -109,13 +109,19 @@ def held_terms(name: str, value: Any, choices: ReadingChoices, layout: str | Non
 
     `layout` is "matrix" or "edges" where the surroundings show what a 3 by 3 array is.
     """
+    array = None if isinstance(value, FileTerms) else numeric_array(name, value)
+    if array is None or array.ndim != 3:  # only a stack of matrices holds several problems
+        choices.chosen_problem(1)
+    is_dict = isinstance(value, Mapping)
+    if is_dict and value and all(isinstance(inner, Mapping) for inner in value.values()):
+        return _nested_terms(name, value, choices)
+    if choices.columns:
+        return record_terms(name, _as_records(name, value), choices)
     if isinstance(value, FileTerms):
         return HeldTerms(value, is_matrix=not value.inferred)
-    if isinstance(value, Mapping):
-        if value and all(isinstance(inner, Mapping) for inner in value.values()):
-            return _nested_terms(name, value, choices)
+    if is_dict:
         return _keyed_terms(name, [(_key_ends(key), weight) for key, weight in value.items()])
-    if (array := numeric_array(name, value)) is not None and array.size:
+    if array is not None and array.size:
         is_tuples = isinstance(value, list) and isinstance(value[0], tuple)
         return _array_terms(name, array, choices, layout or ("edges" if is_tuples else None))
     rows = value.tolist() if isinstance(value, np.ndarray) else value
@@ -124,6 +130,15 @@ def held_terms(name: str, value: Any, choices: ReadingChoices, layout: str | Non
     if rows and all(isinstance(row, Mapping) for row in rows):
         return record_terms(name, rows, choices)
     return _row_terms(name, rows)
+
+
+def _as_records(name: str, table: Any) -> list[Any]:
+    """A table's rows as records. Cells without a heading go by their number, from 1."""
+    rows = table.tolist() if isinstance(table, np.ndarray) else table
+    is_list = isinstance(rows, list | tuple) and not isinstance(rows, FileTerms)
+    if not (is_list and rows and all(isinstance(row, Mapping | list | tuple) for row in rows)):
+        raise Error(f"{name} is no list of rows, so it has no columns to choose from")
+    return [row if isinstance(row, Mapping) else dict(enumerate(row, 1)) for row in rows]
 
 
 def record_terms(name: str, records: Sequence[Any], choices: ReadingChoices) -> HeldTerms:
