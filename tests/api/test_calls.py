@@ -213,3 +213,18 @@ def test_marginals_match_the_published_ones(name, public_files):
     quantile = stats.t.isf(oracles.SIGNIFICANCE / 20 / len(expected), 15)
     allowed = quantile * draws["marginal_error"].values + 2e-6
     assert (abs(draws["marginal"].values - expected) <= allowed).all()
+
+
+@pytest.mark.parametrize("labels", [[1, "1"], [(np.int64(0), 1), (np.int64(1), 1)]])
+def test_a_models_own_draws_have_the_energies_that_they_record(labels):
+    model = spinmill.Model([0.5, -0.25], labels=labels)
+    draws = spinmill.sample(model, 1, draws=20)
+    np.testing.assert_array_equal(model.energy(draws), draws["energy"])
+
+
+def test_the_record_of_a_call_survives_reads_with_any_labels():
+    model = spinmill.Model([0.5, -0.25], labels=[(0, 0), (0, 1)])
+    rows = np.random.default_rng(0).choice([-1, 1], (200, 2)).tolist()
+    reads = [dict(zip(model.labels, row, strict=True)) for row in rows]
+    draws = spinmill.sample(model, 1, "sss", reads=reads)
+    assert json.loads(draws.attrs["parameters"])["reads"] == "<list>"

@@ -133,3 +133,11 @@ def test_rows_that_are_too_wide_to_sum_exactly_are_estimated(monkeypatch):
 def test_refusals_name_the_cause(data, arguments, cause):
     with pytest.raises(spinmill.Error, match=cause):
         spinmill.log_likelihood(NAMED, data, **arguments)
+
+
+def test_reads_of_the_whole_model_serve_under_a_clamp():
+    model = spinmill.Model([0.5, 0, -0.25], [(0, 1), (1, 2)], [-1, 0.5])
+    reads = np.random.default_rng(0).choice([-1, 1], (400, 3))
+    arguments = {"method": "sss", "reads": reads, "clamp": {0: 1}}
+    result = spinmill.log_likelihood(model, [[1, 1, -1]], **arguments)
+    assert result.log_z.log_z == spinmill.log_z(model, 1, **arguments).log_z

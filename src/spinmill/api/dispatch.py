@@ -106,7 +106,7 @@ class Call:
         return {
             "method": self.method.name,
             "seed": str(self.seed),
-            "parameters": json.dumps(parameters, default=_described),
+            "parameters": json.dumps({name: _as_json(each) for name, each in parameters.items()}),
             "seconds": self.seconds(),
         }
 
@@ -122,6 +122,14 @@ class Call:
             details=details,
             seconds=self.seconds(),
         )
+
+
+def _as_json(value: object) -> object:
+    """An option's value, with a description in place of whatever JSON cannot hold."""
+    try:
+        return json.loads(json.dumps(value, default=_described))
+    except TypeError:  # a dict whose keys are labels such as tuples
+        return _described(value)
 
 
 def _described(value: object) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from spinmill.errors import Error
 from spinmill.model.clamping import clamp_array, label_positions
 from spinmill.model.model import Model, clamped_model, from_spins
+from spinmill.model.states import labelled_states
 
 MOST_BYTES = 2**32  # in the states of one result
 
@@ -145,15 +146,11 @@ def read_rows(
 
 
 def _labels_and_table(rows: Any) -> tuple[list[Hashable] | None, Any]:
+    """Unlike `labelled_states`, this keeps the gaps in rows and writes out repeated ones."""
     if hasattr(rows, "record"):  # a SampleSet, which may hold a repeated row once
         return list(rows.variables), rows.record.sample.repeat(rows.record.num_occurrences, axis=0)
-    if hasattr(rows, "data_vars") and "state" in rows:
-        rows = rows["state"]
     if "variable" in getattr(rows, "dims", ()):
-        from spinmill.labels import labels_of
-
-        labels = labels_of(rows) if "variable" in rows.coords else None
-        return labels, rows.transpose(..., "variable").values
+        return labelled_states(rows)
     if isinstance(rows, Mapping):
         return list(rows), np.array(list(rows.values()), object).T
     if _is_pandas(rows):

@@ -139,9 +139,8 @@ def log_likelihood(
     spins[:, positions] = given.reshape(len(spins), -1)
 
     solver = _Solver(beta, method, options, seed, threads)
-    free_model = held.free_model()
-    total = log_z or solver.log_z(free_model)
-    rows = _RowSums(free_model, spins[:, held.free], solver, total)
+    total = log_z or solver.log_z(held)
+    rows = _RowSums(held.free_model(), spins[:, held.free], solver, total)
     rows.log_z[(spins * held.spins < 0).any(axis=1)] = -np.inf
 
     result = _quotients(rows, total, shape)
@@ -161,8 +160,8 @@ class _Solver:
     seed: int
     threads: int | None
 
-    def log_z(self, model: Model) -> LogZ:
-        call = Call("log_z", Clamp(model, None), self.method, self.options, self.seed, self.threads)
+    def log_z(self, held: Clamp) -> LogZ:
+        call = Call("log_z", held, self.method, self.options, self.seed, self.threads)
         result: LogZ = call.completed(call.run(self.beta))
         return result
 
@@ -172,7 +171,7 @@ class _Solver:
 
         if solve.is_cheap(model, "log_z"):
             return solve.log_z(model, self.beta, threads=self.threads)
-        return replace(self, seed=named_seed(self.seed, f"row {row}")).log_z(model)
+        return replace(self, seed=named_seed(self.seed, f"row {row}")).log_z(Clamp(model, None))
 
 
 class _RowSums:

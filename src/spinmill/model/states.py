@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.errors import Error
+from spinmill.labels import labels_of
 
 
 def labelled_states(states: Any) -> tuple[list[Hashable] | None, NDArray[Any]]:
@@ -19,8 +20,9 @@ def labelled_states(states: Any) -> tuple[list[Hashable] | None, NDArray[Any]]:
         return list(states.variables), np.asarray(states.record.sample)
     if hasattr(states, "data_vars") and "state" in states.data_vars:
         states = states["state"]
-    if hasattr(states, "coords") and "variable" in states.dims and "variable" in states.coords:
-        return states["variable"].values.tolist(), states.transpose(..., "variable").values
+    if "variable" in getattr(states, "dims", ()):
+        labels = labels_of(states) if "variable" in states.coords else None
+        return labels, states.transpose(..., "variable").values
     if isinstance(states, Mapping):
         return list(states), _array(list(states.values())).T
     if hasattr(states, "keys"):
