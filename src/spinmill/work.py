@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
-from tqdm import tqdm
-
 from spinmill.errors import whole_number
 
 Item = TypeVar("Item")
@@ -77,6 +75,8 @@ class Work:
 
     def _show(self, ticks: int) -> None:
         if self._bar is None:
+            from tqdm import tqdm
+
             self._bar = tqdm(
                 desc=self._description,
                 total=_TICKS,

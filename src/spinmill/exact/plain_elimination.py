@@ -14,6 +14,7 @@ from spinmill.exact.ordered_graph import OrderedGraph
 from spinmill.exact.solvers import BitMarginals, heaviest_by_departures
 
 _BIT_SUMS = np.array([[0, 1], [1, 2]])
+_SHORT_TABLE = 256  # entries
 
 
 class PlainElimination:
@@ -22,22 +23,26 @@ class PlainElimination:
     def __init__(self, graph: OrderedGraph, weights: LogWeights, task: str) -> None:
         self._graph = graph
         self._log_odds: list[Any] = []
-        combine = np.maximum if task in ("optimize", "lowest") else np.logaddexp
+        sums = task not in ("optimize", "lowest")
         # What each bucket adds up: tables, each with the buckets that its axes stand for.
         factors = [
             [([bucket], weights.single[variable])]
             for bucket, variable in enumerate(graph.order.variables)
         ]
-        for pair, by_bit_sum in zip(graph.bucket_pairs, weights.pair, strict=True):
-            factors[pair[0]].append((pair, by_bit_sum[_BIT_SUMS]))
+        # With the pairs taken from the last axis to the first, a sum doubles with each of them in
+        # whole blocks. That is several times quicker than adding each to a table of full size.
+        tables = zip(graph.bucket_pairs, weights.pair[:, _BIT_SUMS], strict=True)
+        for pair, by_bits in sorted(tables, key=lambda factor: factor[0], reverse=True):
+            factors[pair[0]].append((pair, by_bits))
         maxima = []
         for bucket, scope in enumerate(graph.scopes):
             axes = [bucket, *scope]
-            table = np.zeros((2,) * len(axes))
+            table: Any = 0.0
             for own_axes, factor in factors[bucket]:
-                table += factor.reshape([2 if axis in own_axes else 1 for axis in axes])
-            self._log_odds.append(table[1] - table[0])
-            message = combine(table[0], table[1])
+                table = table + factor.reshape([2 if axis in own_axes else 1 for axis in axes])
+            off, on = table
+            self._log_odds.append(on - off)
+            message = _log_sum(off, on) if sums else np.maximum(off, on)
             maxima.append(message.max())
             if scope:
                 factors[scope[0]].append((scope, message - maxima[-1]))
@@ -85,6 +90,13 @@ class PlainElimination:
 
     def _log_odds_at(self, bucket: int, values: NDArray[np.int8]) -> Any:
         return self._log_odds[bucket][tuple(values[self._graph.scopes[bucket]])]
+
+
+def _log_sum(one: Any, other: Any) -> Any:
+    """`np.logaddexp`, which is not vectorised and so serves only for short tables."""
+    if one.size <= _SHORT_TABLE:
+        return np.logaddexp(one, other)
+    return np.maximum(one, other) + np.log1p(np.exp(-np.abs(one - other)))
 
 
 def _probability(log_odds: Any) -> Any:
