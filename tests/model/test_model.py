@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spinmill.errors import Error
-from spinmill.model.model import Model, clamped_model, from_spins, to_spins
+from spinmill.model.clamping import clamped_model
+from spinmill.model.model import Model, from_spins, to_spins
 from tests.oracles import all_states, random_model
 
 models = st.builds(

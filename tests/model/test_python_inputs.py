@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from spinmill.errors import Error
-from spinmill.model.clamping import clamp_array, with_clamped_values
+from spinmill.model.clamping import clamp_array, clamped_model, with_clamped_values
 from spinmill.model.conversion import as_model
-from spinmill.model.model import Model, clamped_model, energy_bound, field_bounds, total_weight
+from spinmill.model.model import Model, energy_bound, field_bounds, total_weight
 from tests.oracles import all_states, random_model
 
 FIELDS = np.array([0.5, -1.0, 0.0])

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.errors import Error
-from spinmill.model.clamping import clamp_array, label_positions
-from spinmill.model.model import Model, clamped_model, from_spins
+from spinmill.model.clamping import clamp_array, clamped_model, label_positions
+from spinmill.model.model import Model, from_spins, lower_value
 from spinmill.model.states import labelled_states
 
 MOST_BYTES = 2**32  # in the states of one result
@@ -40,11 +40,6 @@ def as_model(model: object) -> Model:
             f"{type(model).__name__}; spinmill.Model.from_ising and from_qubo take arrays and dicts"
         )
     return Model.from_bqm(model)
-
-
-def lower_value(model: Model) -> int:
-    """Return the value other than 1 that the model's variables take."""
-    return -1 if model.vartype == "SPIN" else 0
 
 
 def check_room(model: Model, states: int, what: str) -> None:

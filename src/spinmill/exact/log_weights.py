@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.errors import Error
-from spinmill.model.model import Model, energy_bound
+from spinmill.model.model import Model, energy_bound, lower_value
 
 _LARGEST_LOG_WEIGHT = 1e300  # leaves room for sums below float64's limit of 1.8e308
 
@@ -28,7 +28,7 @@ def log_weights(model: Model, beta: float) -> LogWeights:
     """Return the tables of -beta E."""
     if not abs(beta) * energy_bound(model) < _LARGEST_LOG_WEIGHT:
         raise Error(f"beta = {beta:g} times this model's energies would overflow; lower beta")
-    low = -1.0 if model.vartype == "SPIN" else 0.0
+    low = lower_value(model)
     single, single_maxima = _tables(-beta * model.linear, [low, 1.0])
     pair, pair_maxima = _tables(-beta * model.couplings, [low * low, low, 1.0])
     return LogWeights(single, pair, single_maxima + pair_maxima - beta * model.offset)

@@ -2,7 +2,7 @@
 
 Users give a clamp as `{label: value}`. Inside the package it is an int8 array with one entry for
 each variable: +1 for a variable held at 1, -1 for one held at its other value, and 0 for a free
-one. `model.clamped_model` gives the model of the free variables.
+one. `clamped_model` gives the model of the free variables.
 """
 
 from collections.abc import Hashable, Iterable, Mapping
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinmill.errors import Error
-from spinmill.model.model import Model, from_spins
+from spinmill.model.model import Model, coupling_matrix, from_spins, lower_value
 
 
 def clamp_array(model: Model, clamp: Mapping[Any, int] | None) -> NDArray[np.int8]:
@@ -25,7 +25,7 @@ def clamp_array(model: Model, clamp: Mapping[Any, int] | None) -> NDArray[np.int
         raise Error(f"clamp must be a dict of {{label: value}}, not {type(clamp).__name__}")
     items = list(clamp.items())
     positions = label_positions(model, [label for label, _ in items], "clamp")
-    low = -1 if model.vartype == "SPIN" else 0
+    low = lower_value(model)
     for position, (label, value) in zip(positions, items, strict=True):
         if not isinstance(value, Real | np.bool_) or value not in (low, 1):
             raise Error(f"clamp sets {label!r} to {value!r}; the model's values are {low} and 1")
@@ -51,6 +51,26 @@ def label_positions(model: Model, labels: Iterable[Hashable], source: str) -> li
             raise Error(f"{source} names the variable {model.labels[position]!r} twice")
         positions[position] = None
     return list(positions)
+
+
+def clamped_model(model: Model, clamp: ArrayLike) -> Model:
+    """Return the model of the free variables, with the same energies once the others are fixed."""
+    clamp = np.asarray(clamp)
+    free = clamp == 0
+    fixed_values = np.where(free, 0.0, from_spins(model, clamp))
+    field_from_fixed = coupling_matrix(model) @ fixed_values
+    # A pair of two fixed variables is in the field of both, hence the half.
+    fixed_energy = float((fixed_values * (model.linear + field_from_fixed / 2)).sum())
+    both_free = free[model.pairs].all(axis=1)
+    new_positions = np.cumsum(free) - 1
+    return Model(
+        (model.linear + field_from_fixed)[free],
+        new_positions[model.pairs[both_free]],
+        model.couplings[both_free],
+        offset=model.offset + fixed_energy,
+        vartype=model.vartype,
+        labels=[model.labels[position] for position in np.flatnonzero(free).tolist()],
+    )
 
 
 def with_clamped_values(

@@ -1,7 +1,6 @@
 """The pairwise binary model that every method works on."""
 
-from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,11 +10,11 @@ from scipy import sparse
 
 from spinmill.errors import Error, finite, one_of
 from spinmill.model.biases import collect_biases, quadratic_model_biases, real_array, real_vector
+from spinmill.model.checks import OTHER_CONSTRUCTORS, checked_labels, checked_linear, ordered_ends
 from spinmill.model.states import states_in_order
 
 # `energy` converts this many values to float64 at a time: 1 MiB, which stays in a level 2 cache.
 _ENERGY_BATCH = 1 << 17
-_OTHER_CONSTRUCTORS = "for dicts or matrices use Model.from_ising(h, J) or Model.from_qubo(Q)"
 
 
 class Adjacency(NamedTuple):
@@ -74,16 +73,16 @@ class Model:
         reading: str = "",
     ) -> None:
         if isinstance(linear, Mapping) or isinstance(pairs, Mapping) or sparse.issparse(pairs):
-            raise Error(f"Model takes a list of fields and a list of pairs; {_OTHER_CONSTRUCTORS}")
+            raise Error(f"Model takes a list of fields and a list of pairs; {OTHER_CONSTRUCTORS}")
         self.vartype = one_of("vartype", getattr(vartype, "name", vartype), ("SPIN", "BINARY"))
         self.offset = finite("offset", offset)
-        self.linear = _checked_linear(linear)
+        self.linear = checked_linear(linear)
         self.size = len(self.linear)
-        self.labels = _checked_labels(labels, self.size)
+        self.labels = checked_labels(labels, self.size)
         self.reading = reading
 
         weights = real_vector("couplings", couplings)
-        rows, columns = _ordered_ends(pairs, len(weights), self.size)
+        rows, columns = ordered_ends(pairs, len(weights), self.size)
         diagonal = rows == columns
         if self.vartype == "SPIN":
             self.offset += float(weights[diagonal].sum())
@@ -281,7 +280,7 @@ class Model:
         states = states_in_order(states, self.labels)
         if states.shape[-1:] != (self.size,):
             raise Error(f"states must have shape (..., {self.size}), not {states.shape}")
-        low = -1 if self.vartype == "SPIN" else 0
+        low = lower_value(self)
         rows = states.reshape(int(np.prod(states.shape[:-1])), self.size)
         energies = np.empty(len(rows))
         batch_size = max(8, _ENERGY_BATCH // max(self.size, 1))
@@ -399,7 +398,7 @@ def coupling_matrix(model: Model) -> Any:
 
 def energy_bound(model: Model) -> float:
     """Return |offset| + sum |h| + sum |J|, which no |E| exceeds."""
-    return float(abs(model.offset) + np.abs(model.linear).sum() + np.abs(model.couplings).sum())
+    return abs(model.offset) + total_weight(model)
 
 
 def total_weight(model: Model) -> float:
@@ -413,6 +412,11 @@ def field_bounds(model: Model) -> NDArray[np.float64]:
     return np.abs(model.linear) + np.bincount(model.pairs.ravel(), strengths, model.size)
 
 
+def lower_value(model: Model) -> int:
+    """Return the value other than 1 that the model's variables take."""
+    return -1 if model.vartype == "SPIN" else 0
+
+
 def from_spins(model: Model, spins: ArrayLike) -> NDArray[np.int8]:
     """Return states of -1 and +1 in the model's own values."""
     spins = np.asarray(spins, np.int8)
@@ -422,63 +426,3 @@ def from_spins(model: Model, spins: ArrayLike) -> NDArray[np.int8]:
 def to_spins(states: ArrayLike) -> NDArray[np.int8]:
     """Return states of either type as -1 and +1."""
     return (np.asarray(states) > 0).view(np.int8) * np.int8(2) - np.int8(1)
-
-
-def clamped_model(model: Model, clamp: ArrayLike) -> Model:
-    """Return the model of the free variables, with the same energies once the others are fixed.
-
-    `clamp` holds +1 for a variable fixed at 1, -1 for one fixed at its other value, 0 if free.
-    """
-    clamp = np.asarray(clamp)
-    free = clamp == 0
-    fixed_values = np.where(free, 0.0, from_spins(model, clamp))
-    field_from_fixed = coupling_matrix(model) @ fixed_values
-    # A pair of two fixed variables is in the field of both, hence the half.
-    fixed_energy = float((fixed_values * (model.linear + field_from_fixed / 2)).sum())
-    both_free = free[model.pairs].all(axis=1)
-    new_positions = np.cumsum(free) - 1
-    return Model(
-        (model.linear + field_from_fixed)[free],
-        new_positions[model.pairs[both_free]],
-        model.couplings[both_free],
-        offset=model.offset + fixed_energy,
-        vartype=model.vartype,
-        labels=[model.labels[position] for position in np.flatnonzero(free).tolist()],
-    )
-
-
-def _checked_linear(linear: Any) -> NDArray[np.float64]:
-    values = real_array("linear", linear)
-    if values.ndim != 1:
-        raise Error(
-            f"linear must have one dimension, not the shape {values.shape}; {_OTHER_CONSTRUCTORS}"
-        )
-    return values
-
-
-def _ordered_ends(pairs: ArrayLike, count: int, size: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Check the pairs, and return the smaller and the larger position of each."""
-    try:
-        ends = np.asarray(pairs) if np.size(pairs) else np.empty((0, 2), np.int64)
-    except ValueError:
-        ends = np.empty(0)
-    if ends.shape != (count, 2) or ends.dtype.kind not in "iu":
-        raise Error(
-            f"pairs must be integers of shape ({count}, 2), a row for each coupling; "
-            f"{_OTHER_CONSTRUCTORS}"
-        )
-    if count and not 0 <= ends.min() <= ends.max() < size:
-        raise Error(f"pairs must hold positions from 0 to {size - 1}")
-    ends = ends.astype(np.int32)
-    return np.minimum(ends[:, 0], ends[:, 1]), np.maximum(ends[:, 0], ends[:, 1])
-
-
-def _checked_labels(labels: Iterable[Hashable] | None, size: int) -> Sequence[Hashable]:
-    if labels is None:
-        return range(size)
-    names = labels if isinstance(labels, range | tuple) else tuple(labels)
-    if len(names) != size:
-        raise Error(f"there are {len(names)} labels for {size} variables")
-    if not isinstance(names, range) and len(set(names)) != size:
-        raise Error(f"the label {Counter(names).most_common(1)[0][0]!r} occurs more than once")
-    return names

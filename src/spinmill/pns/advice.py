@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.errors import Error, UnreliableWarning, finite, positive, whole_number
-from spinmill.model.clamping import clamp_array
+from spinmill.model.clamping import clamp_array, clamped_model
 from spinmill.model.conversion import as_model
-from spinmill.model.model import Model, clamped_model
+from spinmill.model.model import Model
 from spinmill.pns.device import Device, check_fit, count_cycles, speculative_loading_cycles
 from spinmill.pns.efficiency import Efficiency, EfficiencyMeter
 from spinmill.pns.method import Method, chain_settings

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinmill.errors import Error, one_of, whole_number
-from spinmill.model.clamping import clamp_array, with_clamped_values
+from spinmill.model.clamping import clamp_array, clamped_model, with_clamped_values
 from spinmill.model.conversion import as_model
-from spinmill.model.model import Model, clamped_model, from_spins
+from spinmill.model.model import Model, from_spins
 from spinmill.pns.choices import (
     choose_proportionally,
     metropolis_accepts,

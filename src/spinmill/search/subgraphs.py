@@ -17,7 +17,8 @@ from spinmill.exact.greedy import greedy_order
 from spinmill.exact.log_weights import ground_weights
 from spinmill.exact.ordering import UNBOUNDED
 from spinmill.exact.orders import GreedyRule
-from spinmill.model.model import Model, clamped_model
+from spinmill.model.clamping import clamped_model
+from spinmill.model.model import Model
 from spinmill.work import Work
 
 _WIDTH = 10  # wider tables would take longer than finding the part does

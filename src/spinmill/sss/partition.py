@@ -11,7 +11,8 @@ from scipy.sparse import csgraph
 
 from spinmill.errors import Error, whole_number
 from spinmill.exact.solve import plan
-from spinmill.model.model import Model, clamped_model, coupling_matrix
+from spinmill.model.clamping import clamped_model
+from spinmill.model.model import Model, coupling_matrix
 
 Positions = NDArray[np.int64]
 

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 
 from spinmill.errors import Error, one_of, positive, whole_number
 from spinmill.exact.solve import draw_states, log_z
-from spinmill.model.model import Model, adjacency, clamped_model, from_spins, to_spins
+from spinmill.model.clamping import clamped_model
+from spinmill.model.model import Model, adjacency, from_spins, to_spins
 from spinmill.simd.streams import scalar_state
 from spinmill.sss.estimators import ESTIMATORS, rao_blackwellised_counts, robust_bayes_estimator
 from spinmill.sss.growth import GrowthRule, grow_subtree, recount_subtree

@@ -3,8 +3,9 @@
 import numpy as np
 
 from spinmill.errors import Error
+from spinmill.model.clamping import clamped_model
 from spinmill.model.formats.terms import Reading
-from spinmill.model.model import Model, clamped_model
+from spinmill.model.model import Model
 
 
 def model_of(reading: Reading, field_factor: float, coupling_factor: float) -> Model:

@@ -245,7 +245,7 @@ def _add_fields(reading: Reading, fields: Any) -> None:
 
 def _observed(model: "Model", evidence: str | os.PathLike[str], remarks: list[str]) -> "Model":
     """The model of the variables that an evidence file leaves free. Adds to the remarks."""
-    from spinmill.model.model import clamped_model
+    from spinmill.model.clamping import clamped_model
 
     _check_path("evidence", evidence)
     with naming(evidence):

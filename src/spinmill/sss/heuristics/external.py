@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from spinmill.costs.sss import unknown_heuristic_nanoseconds
 from spinmill.errors import Error, whole_number
-from spinmill.model.model import Model, clamped_model, from_spins, to_spins
+from spinmill.model.clamping import clamped_model
+from spinmill.model.model import Model, from_spins, to_spins
 from spinmill.sss.heuristics.base import Heuristic, Spins
 from spinmill.sss.heuristics.sweeping import annealing, mean_degree
 
