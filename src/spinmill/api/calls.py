@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinmill.api.dispatch import Call, warn_if_unreliable
-from spinmill.api.inputs import Clamp, ModelLike, as_model, check_room, read_rows
+from spinmill.api.inputs import Clamp, ModelLike, check_room, read_rows
 from spinmill.api.methods import MethodChoice
 from spinmill.errors import Error, finite, whole_number
+from spinmill.model.conversion import as_model
 from spinmill.model.model import from_spins
 from spinmill.results import LogZ, Optimum
 from spinmill.seeds import Seed, random_stream, resolved_seed

@@ -10,7 +10,7 @@ import xarray as xr
 from spinmill.errors import Error, UnreliableWarning
 from spinmill.labels import labels_of
 from spinmill.seeds import Seed, random_stream
-from spinmill.stats.weights import normalised
+from spinmill.stats.weights import normalised, systematic_resample
 
 
 def to_arviz(draws: xr.Dataset, seed: Seed = 0) -> Any:
@@ -108,10 +108,9 @@ def _equally_weighted(draws: xr.Dataset, seed: Seed) -> xr.Dataset:
     kept = draws[["state", "energy"]].transpose(..., "variable")
     if "log_weight" not in draws or np.ptp(draws["log_weight"].values) == 0:
         return kept.assign_attrs(resampled=0)
-    # Systematic resampling over all chains at once: their weights share one scale.
+    # All chains are resampled at once, as their weights share one scale.
     weights = normalised(draws["log_weight"].values).ravel()
-    points = (np.arange(weights.size) + random_stream(seed).random()) / weights.size
-    picks = np.searchsorted(weights.cumsum()[:-1], points, side="right")
+    picks = systematic_resample(weights, weights.size, random_stream(seed))
     copies = {
         name: values.values.reshape(weights.size, -1)[picks].reshape(values.shape)
         for name, values in kept.items()

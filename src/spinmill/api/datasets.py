@@ -12,7 +12,7 @@ from spinmill.api.inputs import Clamp
 from spinmill.api.store import stamped
 from spinmill.errors import Error
 from spinmill.labels import label_coordinates
-from spinmill.model.model import Model
+from spinmill.model.model import Model, total_weight
 from spinmill.results import Details, Draws
 from spinmill.stats.chains import chain_means, mixing
 from spinmill.stats.weights import Estimate, normalised, weight_ess
@@ -113,7 +113,7 @@ def _mean_energy(
     """
     (mean,), (error,) = chain_means(energy[..., None], weights)
     count = ess if ess > 1 else 1.0
-    gap = 2 * float(np.abs(model.linear).sum() + np.abs(model.couplings).sum())
+    gap = 2 * total_weight(model)
     if beta:
         gap = min(gap, (1 + math.log(count)) / abs(beta))
     return Estimate(mean, max(error, gap / count))

@@ -1,7 +1,6 @@
 """Models, states and clamps, in the forms in which users have them."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from os import PathLike
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from spinmill.errors import Error
 from spinmill.model.clamping import clamp_array, clamped_model, label_positions
+from spinmill.model.conversion import as_model as as_model
 from spinmill.model.model import Model, from_spins, lower_value
 from spinmill.model.states import labelled_states
 
@@ -26,20 +26,6 @@ class ForeignModel(Protocol):
 
 
 ModelLike = Model | ForeignModel
-
-
-def as_model(model: object) -> Model:
-    """Return a `Model` as it is, and convert one of dimod or OpenJij."""
-    if isinstance(model, Model):
-        return model
-    if isinstance(model, str | PathLike):
-        raise Error("expected a model, not the name of a file; spinmill.load reads one")
-    if not hasattr(model, "variables"):
-        raise Error(
-            f"expected a spinmill.Model or a dimod.BinaryQuadraticModel, not "
-            f"{type(model).__name__}; spinmill.Model.from_ising and from_qubo take arrays and dicts"
-        )
-    return Model.from_bqm(model)
 
 
 def check_room(model: Model, states: int, what: str) -> None:

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.api.dispatch import Call, warn_if_unreliable
-from spinmill.api.inputs import Clamp, ModelLike, as_model, read_rows
+from spinmill.api.inputs import Clamp, ModelLike, read_rows
 from spinmill.api.methods import MethodChoice, given_options
 from spinmill.errors import Error, finite
+from spinmill.model.conversion import as_model
 from spinmill.model.model import Model, coupling_matrix, from_spins, lower_value
 from spinmill.results import LogZ, Status
 from spinmill.seeds import Seed, named_seed, resolved_seed

@@ -14,11 +14,12 @@ from spinmill.annealing.annealer import Annealer
 from spinmill.api.calls import sample
 from spinmill.api.conversions import to_sampleset
 from spinmill.api.datasets import states_dataset
-from spinmill.api.inputs import ModelLike, as_model, check_room
+from spinmill.api.inputs import ModelLike, check_room
 from spinmill.api.methods import MethodChoice, method_name, option_names
 from spinmill.api.schedules import SCHEDULE_TYPES, sweep_betas
 from spinmill.errors import Error, one_of, whole_number
 from spinmill.model.clamping import label_positions
+from spinmill.model.conversion import as_model
 from spinmill.model.model import Model, from_spins, to_spins
 from spinmill.seeds import Seed, random_stream, resolved_seed
 from spinmill.simd.blocks import LANES

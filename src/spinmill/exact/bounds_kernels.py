@@ -11,26 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from spinmill.simd.compiling import inlined, kernel
+from spinmill.exact.buckets import extract_bits
+from spinmill.simd.compiling import kernel
 from spinmill.simd.doubles import LANES, exp, log1p
 from spinmill.simd.vectors import load, maximum, store, where
 
 PROBABILITY_BITS = 31  # the proposal's probabilities are whole multiples of 2**-31
 _LOW_BITS = 8  # of an index, which are looked up in a table; the others are worked out in a loop
 _FACTORS_PER_LOG = 32  # probabilities of at least 2**-31 whose product cannot underflow
-
-
-@inlined
-def _selected_bits(index: int, mask: int) -> int:
-    """Return the bits of `index` that `mask` selects, moved together."""
-    selected = 0
-    place = 1
-    while mask:
-        if index & mask & -mask:
-            selected |= place
-        mask &= mask - 1
-        place <<= 1
-    return selected
 
 
 @kernel
@@ -53,7 +41,7 @@ def _exchange(tables: Any, table: Any, scratch: Any, size: int, low: Any, gather
     if not gather:
         tables[start : start + 2 * half] = 0.0
     for at in range(0, size, block):
-        base = start + _selected_bits(at, mask)
+        base = start + extract_bits(at, mask)
         for spin in range(2):
             entries = tables[base + spin * half :]
             row = scratch[spin, at : at + block]

@@ -77,6 +77,19 @@ def table_size(width: int) -> int:
     return max(1 << width, LANES)
 
 
+@inlined
+def extract_bits(index: int, mask: int) -> int:
+    """Return the bits of `index` that `mask` selects, moved together."""
+    selected = 0
+    place = 1
+    while mask:
+        if index & mask & -mask:
+            selected |= place
+        mask &= mask - 1
+        place <<= 1
+    return selected
+
+
 @kernel
 def _find_scopes(tree: BucketArrays, variables: NDArray[np.int32], pairs: NDArray[np.int32]) -> int:
     """Fill in the scopes, the terms and the linked lists. Returns the largest width."""

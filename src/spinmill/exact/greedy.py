@@ -70,9 +70,8 @@ def greedy_order(
     steps = int(counters[_STEPS])
     if outcome == _TOO_WIDE:
         return None, steps
-    return EliminationOrder(
-        variables[variables >= 0], *counters[[_WIDTH, _ENTRIES, _SCOPE_TOTAL]].tolist()
-    ), steps
+    width, entries, scope_total = counters[[_WIDTH, _ENTRIES, _SCOPE_TOTAL]].tolist()
+    return EliminationOrder(variables[variables >= 0], width, entries, scope_total), steps
 
 
 @inlined

@@ -27,6 +27,7 @@ from spinmill.exact.buckets import (
     VARIABLE,
     WIDTH,
     BucketArrays,
+    extract_bits,
     table_size,
 )
 from spinmill.simd.compiling import inlined, kernel
@@ -84,20 +85,8 @@ def working_space() -> tuple[NDArray[np.float64], NDArray[np.int64]]:
 
 
 @inlined
-def _extract_bits(index: int, mask: int) -> int:
-    """The bits of `index` under `mask`, packed together."""
-    packed = 0
-    bit = 0
-    while mask:
-        packed |= (1 << bit) if index & mask & -mask else 0
-        mask &= mask - 1
-        bit += 1
-    return packed
-
-
-@inlined
 def _fill_offsets(offsets: NDArray[np.int64], mask: int, skipped: int, count: int) -> None:
-    """offsets[i] = _extract_bits(i << skipped, mask), for the first `count` (a power of two)."""
+    """offsets[i] = extract_bits(i << skipped, mask), for the first `count` (a power of two)."""
     offsets[0] = 0
     filled = 1
     while filled < count:
@@ -157,7 +146,7 @@ def _add_child(
     """Add a child's message, less its maximum, to a block's log weights."""
     mask = tree.buckets[child, MASK]
     child_maximum = tables.maxima[child]
-    start = tree.buckets[child, MESSAGE] + _extract_bits(first, mask)
+    start = tree.buckets[child, MESSAGE] + extract_bits(first, mask)
     low_mask = mask & (LANES - 1)
     child_lanes = load(_CHILD_LANES, LANES * low_mask, LANES)
     _fill_offsets(offsets, mask, LANE_BITS, count // LANES)
@@ -336,7 +325,7 @@ def _add_to_child(
     """Add a block's probabilities, in rows 0 and 1, to the distribution of a child's scope."""
     mask = tree.buckets[child, MASK]
     half = 1 << (tree.buckets[child, WIDTH] - 1)
-    start = tree.buckets[child, MESSAGE] + _extract_bits(first, mask)
+    start = tree.buckets[child, MESSAGE] + extract_bits(first, mask)
     _fill_offsets(offsets, mask, 0, count)
     # The first block to come to these entries is the one with no bit outside the mask.
     for at in range(0 if first & ~mask else offsets[count - 1] + 1):

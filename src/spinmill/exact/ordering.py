@@ -85,9 +85,8 @@ def _best_greedy_order(
         steps += taken + ORDERING_ATTEMPT_STEPS
         if best:
             entry_limit = min(entry_limit, _expense(best))
-            if not limits.most or steps > best.entries // (
-                ENTRIES_PER_ORDERING_STEP * _TIME_DIVISOR
-            ):
+            steps_that_pay = best.entries // (ENTRIES_PER_ORDERING_STEP * _TIME_DIVISOR)
+            if not limits.most or steps > steps_that_pay:
                 break
         if attempt >= len(_FIRST_RULES) and steps > (limits.most if best else limits.without_order):
             break

@@ -17,14 +17,13 @@ from spinmill.errors import Error, positive, whole_number
 from spinmill.exact import solve
 from spinmill.exact.options import Exact
 from spinmill.exact.state_table import MOST_VARIABLES, StateTable
-from spinmill.model.model import Model, from_spins, to_spins
+from spinmill.model.model import Model, from_spins, to_spins, total_weight
 from spinmill.results import Details
 from spinmill.stats.observables import Curves, ScanRequest, thermodynamics, unseen_errors
 from spinmill.stats.runs import jackknife, jackknife_means
 from spinmill.stats.weights import Estimate
 from spinmill.work import Work
 
-_DEFAULT_SECONDS = 600.0
 _BLOCKS = 64  # of draws, for the jackknife: an error is then good to a tenth of itself
 _USUAL_DRAWS = 10_240  # at each beta: an error of 1% of a quantity's spread
 _MOST_VALUES = 20_000_000  # drawn at each beta by default, so that a long chain gets fewer draws
@@ -91,7 +90,7 @@ def _eliminates(model: Model) -> bool:
 
 
 def _refuse_long_scan(temperatures: int, seconds_each: float, options: Exact) -> None:
-    allowed = _DEFAULT_SECONDS if options.seconds is None else positive("seconds", options.seconds)
+    allowed = solve.allowed_seconds(options.seconds)
     # The solver itself explains why a model is too wide.
     if math.isfinite(seconds_each) and temperatures * seconds_each > allowed:
         raise Error(
@@ -112,7 +111,7 @@ class _EachBeta:
         spins = model.to_spin()
         self._offset = spins.offset
         self._centred = Model(spins.linear, spins.pairs, spins.couplings)
-        self._energy_range = 2 * float(np.abs(spins.linear).sum() + np.abs(spins.couplings).sum())
+        self._energy_range = 2 * total_weight(spins)
         self._request = request
         self._draws = draws
         self._limits: dict[str, Any] = {

@@ -60,6 +60,11 @@ def is_cheap(model: Model, task: str) -> bool:
     return any(option.is_cheap for option in plans(model, task, cheap_only=True))
 
 
+def allowed_seconds(seconds: float | None) -> float:
+    """Return the limit that the option `seconds` puts on the predicted CPU time."""
+    return _DEFAULT_SECONDS if seconds is None else positive("seconds", seconds)
+
+
 def log_z(
     model: Model,
     beta: float,
@@ -210,7 +215,7 @@ def _suits_numpy(chosen: ExactPlan) -> bool:
 def term_averages(
     model: Model, solver: ExactSolver
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
-    """The marginals, the pair products and the mean energy."""
+    """Return the marginals, the pair products and the mean energy."""
     ones, both = solver.marginals()
     means = ones
     products = both
@@ -236,7 +241,7 @@ def _affordable(
     small_in_numpy: bool = False,
 ) -> ExactPlan:
     """The quickest plan within the limits, or a refusal that says which limit to raise."""
-    seconds = _DEFAULT_SECONDS if seconds is None else positive("seconds", seconds)
+    seconds = allowed_seconds(seconds)
     gigabytes = positive("gigabytes", gigabytes)
     # The system and the caller need memory too.
     memory = min(gigabytes, 0.8 * installed_gigabytes())

@@ -104,16 +104,14 @@ def penalty_cliques(spin: Model) -> tuple[Any, Reals]:
     cliques = [clique for clique in cliques if _stands_out(clique, remainder)]
     # Any frustrated lattice has triangles. A QUBO's constraints explain most of its couplings.
     explained = sum(np.square(clique.couplings()).sum() for clique in cliques)
-    if all(len(clique.members) == 3 for clique in cliques) and explained < remainder.squares.sum():
-        return coefficients, np.zeros(0)
-    if not cliques:
+    only_triangles = all(len(clique.members) == 3 for clique in cliques)
+    if not cliques or (only_triangles and explained < remainder.squares.sum()):
         return coefficients, np.zeros(0)
     members, weights, levels = zip(*cliques, strict=True)
     starts = np.cumsum([0, *map(len, members)])
     entries = (np.concatenate(weights), np.concatenate(members), starts)
-    return sparse.csr_array(entries, (len(cliques), spin.size)), np.array(
-        levels
-    ) * remainder.unit / 2
+    strengths = np.array(levels) * remainder.unit / 2
+    return sparse.csr_array(entries, (len(cliques), spin.size)), strengths
 
 
 def _peel_weighted(remainder: _Remainder) -> list[_Clique]:

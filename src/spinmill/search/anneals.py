@@ -11,6 +11,7 @@ from spinmill.annealing.cooling import default_betas
 from spinmill.mcmc.layout import SINGLE_PRECISION_LIMIT
 from spinmill.model.constraints import find_constraints, objective_of
 from spinmill.model.model import Model, field_bounds
+from spinmill.stats.weights import normalised, systematic_resample
 
 _REPLICAS = 128
 _REPLICAS_AS_BITS = 256  # which then cost no more than one
@@ -68,10 +69,9 @@ class PlainAnneals:
         betas = default_betas(self._model, sweeps)
         stages = min(sweeps // _STAGE_SWEEPS, _STAGES[-1]) if selecting else 1
         selections = {stage * sweeps // stages for stage in range(1, stages)}
+        cuts = sorted({0, *selections, self._warm_sweeps(betas), sweeps})
         spins = None
-        for first, end in itertools.pairwise(
-            sorted({0, *selections, self._warm_sweeps(betas), sweeps})
-        ):
+        for first, end in itertools.pairwise(cuts):
             if spins is not None and first in selections:
                 spins = spins[_selected(self._model.energy(spins), rng)]
             spins = self._annealer.run(
@@ -84,9 +84,8 @@ class PlainAnneals:
 def _selected(energies: NDArray[np.float64], rng: np.random.Generator) -> NDArray[np.int64]:
     """The replicas to go on with, by systematic resampling."""
     excess = (energies - energies.min()) / (np.ptp(energies) or 1.0)
-    cumulative = np.cumsum(np.exp(-_SELECTION * excess / (excess.std() or 1.0)))
-    points = (np.arange(len(energies)) + rng.random()) / len(energies)
-    return np.searchsorted(cumulative[:-1], points * cumulative[-1])
+    weights = normalised(-_SELECTION * excess / (excess.std() or 1.0))
+    return systematic_resample(weights, len(weights), rng)
 
 
 class SoftAnneals:

@@ -36,6 +36,17 @@ def weight_ess(weights: NDArray[np.float64]) -> float:
     return float(1 / np.square(weights).sum())
 
 
+def systematic_resample(
+    weights: NDArray[np.float64], count: int, rng: np.random.Generator
+) -> NDArray[np.intp]:
+    """Return `count` ascending positions, each about as often as its weight says.
+
+    One uniform number places evenly spaced points, so no position is off by a whole copy.
+    """
+    points = (np.arange(count) + rng.random()) / count
+    return np.searchsorted(weights.cumsum()[:-1], points, side="right")
+
+
 def log_mean_weight(log_weight: NDArray[np.float64]) -> float:
     """Return the logarithm of the mean of all the weights, which estimates log Z."""
     return float(special.logsumexp(log_weight)) - math.log(np.size(log_weight))
