@@ -74,12 +74,12 @@ def test_log_z_and_marginals_of_small_models(model, beta):
     assert solve.marginals(model, beta) == pytest.approx(oracles.marginals(model, beta), abs=1e-10)
 
 
-@given(small_models, st.sampled_from([-2, 0, 0.3, 1, 50]))
-def test_averages_of_small_models(model, beta):
+@given(small_models, st.sampled_from([-2, 0, 0.3, 1, 50]), st.booleans())
+def test_averages_of_small_models(model, beta, small_in_numpy):
     states = oracles.all_states(model)
     probabilities = oracles.probabilities(model, beta)
     mean = probabilities @ model.energy(states)
-    found = solve.averages(model, beta)
+    found = solve.averages(model, beta, small_in_numpy=small_in_numpy)
     assert found.mean_energy == pytest.approx(mean, abs=1e-10)
     variance = probabilities @ (model.energy(states) - mean) ** 2
     assert found.energy_variance == pytest.approx(variance, abs=1e-10)

@@ -144,6 +144,8 @@ from spinmill.exact.solve import is_cheap
 model = spinmill.generators.spin_glass((5, 5), 0, periodic=True)
 assert spinmill.log_z(model, 1).status == spinmill.optimize(model, keep=3).status == "exact"
 assert spinmill.sample(model, 1).mean_energy_error == 0
+glass = spinmill.generators.spin_glass((8, 8), 0)
+assert not spinmill.scan(glass, [0.5, 1]).heat_capacity_error.any()
 assert not is_cheap(spinmill.generators.spin_glass((9, 9, 9), 0), "log_z")
 assert "numba" not in sys.modules
 """

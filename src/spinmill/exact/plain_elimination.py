@@ -13,6 +13,8 @@ from spinmill.exact.log_weights import LogWeights
 from spinmill.exact.ordered_graph import OrderedGraph
 from spinmill.exact.solvers import BitMarginals, heaviest_by_departures
 
+_Factor = tuple[list[int], Any]  # the buckets that a table's axes stand for, and the table
+
 _BIT_SUMS = np.array([[0, 1], [1, 2]])
 _SHORT_TABLE = 256  # entries
 
@@ -24,29 +26,60 @@ class PlainElimination:
         self._graph = graph
         self._log_odds: list[Any] = []
         sums = task not in ("optimize", "lowest")
-        # What each bucket adds up: tables, each with the buckets that its axes stand for.
-        factors = [
-            [([bucket], weights.single[variable])]
-            for bucket, variable in enumerate(graph.order.variables)
-        ]
-        # With the pairs taken from the last axis to the first, a sum doubles with each of them in
-        # whole blocks. That is several times quicker than adding each to a table of full size.
-        tables = zip(graph.bucket_pairs, weights.pair[:, _BIT_SUMS], strict=True)
-        for pair, by_bits in sorted(tables, key=lambda factor: factor[0], reverse=True):
-            factors[pair[0]].append((pair, by_bits))
+        factors = self._factors(weights)
         maxima = []
         for bucket, scope in enumerate(graph.scopes):
-            axes = [bucket, *scope]
-            table: Any = 0.0
-            for own_axes, factor in factors[bucket]:
-                table = table + factor.reshape([2 if axis in own_axes else 1 for axis in axes])
-            off, on = table
+            off, on = self._total(bucket, factors[bucket])
             self._log_odds.append(on - off)
             message = _log_sum(off, on) if sums else np.maximum(off, on)
             maxima.append(message.max())
             if scope:
                 factors[scope[0]].append((scope, message - maxima[-1]))
         self.log_z = weights.constant + float(np.sum(maxima))
+
+    def _factors(self, terms: LogWeights) -> list[list[_Factor]]:
+        """The terms that each bucket adds up."""
+        graph = self._graph
+        factors: list[list[_Factor]] = [
+            [([bucket], terms.single[variable])]
+            for bucket, variable in enumerate(graph.order.variables)
+        ]
+        # With the pairs taken from the last axis to the first, a sum doubles with each of them in
+        # whole blocks. That is quicker than adding each to a table of full size.
+        tables = zip(graph.bucket_pairs, terms.pair[:, _BIT_SUMS], strict=True)
+        for pair, by_bits in sorted(tables, key=lambda factor: factor[0], reverse=True):
+            factors[pair[0]].append((pair, by_bits))
+        return factors
+
+    def _total(self, bucket: int, factors: list[_Factor]) -> Any:
+        axes = [bucket, *self._graph.scopes[bucket]]
+        total = 0.0
+        for own_axes, table in factors:
+            total = total + table.reshape([2 if axis in own_axes else 1 for axis in axes])
+        return total
+
+    def variance(self, terms: LogWeights) -> float:
+        """Return the variance of the sum of other terms on the same graph.
+
+        Each bucket sends its parent the mean and variance of its subtree's terms, given its scope.
+        """
+        means = self._factors(terms)
+        variances: list[list[_Factor]] = [[([bucket], np.zeros(2))] for bucket in range(len(means))]
+        total = 0.0
+        for bucket, scope in enumerate(self._graph.scopes):
+            off = _probability(-self._log_odds[bucket])
+            on = _probability(self._log_odds[bucket])
+            mean_off, mean_on = self._total(bucket, means[bucket])
+            variance_off, variance_on = self._total(bucket, variances[bucket])
+            # The law of total variance
+            between = (off * (mean_on - mean_off)) * (on * (mean_on - mean_off))
+            variance = off * variance_off + on * variance_on + between
+            if scope:
+                means[scope[0]].append((scope, off * mean_off + on * mean_on))
+                variances[scope[0]].append((scope, variance))
+            else:
+                total += float(variance)
+        return total
 
     def marginals(self) -> BitMarginals:
         """Return the marginals of the variables and of the pairs."""
@@ -72,7 +105,12 @@ class PlainElimination:
         """Return independent states, of shape (count, variables)."""
         values = np.empty((self._graph.size, count), np.int8)
         for bucket in reversed(range(self._graph.size)):
-            values[bucket] = rng.random(count) < _probability(self._log_odds_at(bucket, values))
+            entries = np.zeros(count, np.int32)
+            for later in self._graph.scopes[bucket]:
+                entries += entries
+                entries += values[later]
+            chances = _probability(self._log_odds[bucket]).take(entries)
+            values[bucket] = rng.random(count) < chances
         return np.ascontiguousarray(values[np.argsort(self._graph.order.variables)].T)
 
     def heaviest(self, count: int) -> NDArray[np.int8]:
@@ -83,21 +121,18 @@ class PlainElimination:
         values = np.empty(len(departs), np.int8)
         losses = np.empty(len(departs))
         for bucket in reversed(range(len(departs))):
-            log_odds = self._log_odds_at(bucket, values)
+            log_odds = self._log_odds[bucket][tuple(values[self._graph.scopes[bucket]])]
             values[bucket] = (log_odds > 0) != departs[bucket]
             losses[bucket] = abs(log_odds)
         return values[np.argsort(self._graph.order.variables)], losses
 
-    def _log_odds_at(self, bucket: int, values: NDArray[np.int8]) -> Any:
-        return self._log_odds[bucket][tuple(values[self._graph.scopes[bucket]])]
-
 
 def _log_sum(one: Any, other: Any) -> Any:
-    """`np.logaddexp`, which is not vectorised and so serves only for short tables."""
+    """`np.logaddexp`, which is not vectorised, and so is the quicker only on a short table."""
     if one.size <= _SHORT_TABLE:
         return np.logaddexp(one, other)
     return np.maximum(one, other) + np.log1p(np.exp(-np.abs(one - other)))
 
 
 def _probability(log_odds: Any) -> Any:
-    return np.exp(-np.logaddexp(0, -log_odds))
+    return np.exp(-_log_sum(-log_odds, 0.0))

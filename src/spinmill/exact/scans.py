@@ -27,6 +27,9 @@ from spinmill.work import Work
 _BLOCKS = 64  # of draws, for the jackknife: an error is then good to a tenth of itself
 _USUAL_DRAWS = 10_240  # at each beta: an error of 1% of a quantity's spread
 _MOST_VALUES = 20_000_000  # drawn at each beta by default, so that a long chain gets fewer draws
+# Up to here, as on an 8x8 lattice, NumPy takes at most about twice as long as compiled code, which
+# takes seconds to compile. The limit is lower than that of a single call, as a scan makes many.
+_MOST_ENTRIES_IN_NUMPY = 1 << 14
 # A step in beta changes the log weights by about this much. The five-point formula's relative
 # error is then near 1e-9, both from the terms that it drops and from rounding.
 _STEP_IN_LOG_WEIGHT = 0.02
@@ -89,6 +92,11 @@ def _eliminates(model: Model) -> bool:
     return solve.plan(model, "sample").algorithm != "enumeration"
 
 
+def _has_few_entries(model: Model) -> bool:
+    graph = solve.plan(model, "sample").graph
+    return graph is not None and graph.sizes.entries <= _MOST_ENTRIES_IN_NUMPY
+
+
 def _refuse_long_scan(temperatures: int, seconds_each: float, options: Exact) -> None:
     allowed = solve.allowed_seconds(options.seconds)
     # The solver itself explains why a model is too wide.
@@ -114,10 +122,11 @@ class _EachBeta:
         self._energy_range = 2 * total_weight(spins)
         self._request = request
         self._draws = draws
-        self._limits: dict[str, Any] = {
+        self._solver_options: dict[str, Any] = {
             "threads": threads,
             "seconds": options.seconds,
             "gigabytes": options.gigabytes,
+            "small_in_numpy": _has_few_entries(model),
         }
 
     def quantities(self, rng: np.random.Generator, work: Work) -> dict[str, Estimate]:
@@ -133,7 +142,7 @@ class _EachBeta:
         }
 
     def _at(self, beta: float, rng: np.random.Generator) -> dict[str, Estimate]:
-        solver = solve.solved(self._centred, beta, "sample", **self._limits)
+        solver = solve.solved(self._centred, beta, "sample", **self._solver_options)
         blocks = to_spins(solver.draw(self._draws, rng)).reshape(_BLOCKS, -1, self._model.size)
         marginals, correlations, mean_energy = solve.term_averages(self._centred, solver)
         exact: dict[str, Any] = {
@@ -154,7 +163,7 @@ class _EachBeta:
         if _eliminates(self._model):
             # The solver keeps the digits of low energies, so a negative beta negates the model.
             model = self._centred if beta >= 0 else self._centred.scaled(-1)
-            variance = solve.averages(model, abs(beta), **self._limits).energy_variance
+            variance = solve.averages(model, abs(beta), **self._solver_options).energy_variance
             return Estimate(beta**2 * variance, 0.0)
         # Only enormous weights leave log Z so few digits that the draws know it better.
         candidates = [self._second_derivative(beta, from_draws.value), from_draws]
@@ -204,4 +213,4 @@ class _EachBeta:
         return Estimate(max(five_point, 0.0), gap + rounding)
 
     def _log_z(self, beta: float) -> float:
-        return solve.log_z(self._centred, beta, **self._limits).log_z
+        return solve.log_z(self._centred, beta, **self._solver_options).log_z

@@ -19,7 +19,7 @@ from spinmill.exact.log_weights import ground_weights, log_weights
 from spinmill.exact.orders import MAX_WIDTH
 from spinmill.exact.plain_elimination import PlainElimination
 from spinmill.exact.planning import ExactPlan, plans, thorough_plans
-from spinmill.exact.solvers import ExactSolver
+from spinmill.exact.solvers import EliminatingSolver, ExactSolver
 from spinmill.exact.storage import free_disk_gigabytes, installed_gigabytes
 from spinmill.model.model import Model
 from spinmill.results import Details, Draws, LogZ, Optimum
@@ -143,13 +143,11 @@ def averages(
     threads: int | None = 1,
     seconds: float | None = None,
     gigabytes: float = _DEFAULT_GIGABYTES,
+    small_in_numpy: bool = False,
 ) -> ExactAverages:
     """Return log Z and the averages of the model's terms. Only elimination gives them all."""
-    from spinmill.exact.elimination import Elimination
-
-    chosen = _affordable(model, "averages", seconds, gigabytes)
-    solver = _run_plan(model, beta, chosen, "averages", threads)
-    assert isinstance(solver, Elimination)
+    solver = solved(model, beta, "averages", threads, seconds, gigabytes, small_in_numpy)
+    assert isinstance(solver, EliminatingSolver)
     variance = solver.variance(log_weights(model, 1.0))
     return ExactAverages(solver.log_z, *term_averages(model, solver), variance)
 
@@ -161,9 +159,11 @@ def solved(
     threads: int | None = 1,
     seconds: float | None = None,
     gigabytes: float = _DEFAULT_GIGABYTES,
+    small_in_numpy: bool = False,
 ) -> ExactSolver:
     """Return the solver of a task, for a caller that has several questions for it."""
-    return _run_plan(model, beta, _affordable(model, task, seconds, gigabytes), task, threads)
+    chosen = _affordable(model, task, seconds, gigabytes, small_in_numpy)
+    return _run_plan(model, beta, chosen, task, threads, small_in_numpy)
 
 
 def marginals(model: Model, beta: float) -> NDArray[np.float64]:

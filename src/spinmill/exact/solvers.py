@@ -8,10 +8,12 @@ States are bits, whatever the model's own values are.
 
 import heapq
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+
+from spinmill.exact.log_weights import LogWeights
 
 
 class BitMarginals(NamedTuple):
@@ -34,6 +36,14 @@ class ExactSolver(Protocol):
 
     def heaviest(self, count: int) -> NDArray[np.int8]:
         """Return the `count` heaviest states, heaviest first, or all if there are fewer."""
+
+
+@runtime_checkable
+class EliminatingSolver(ExactSolver, Protocol):
+    """The solver of the task "averages"."""
+
+    def variance(self, terms: LogWeights) -> float:
+        """Return the variance of the sum of other terms on the same graph."""
 
 
 Tracer = Callable[[NDArray[np.bool_]], tuple[NDArray[np.int8], NDArray[np.float64]]]
