@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import hadamard
 
 from spinmill.model.model import Model, from_spins
 from spinmill.stats.observables import ScanRequest, thermodynamics
@@ -100,6 +99,8 @@ class StateTable:
 
 def walsh_transform(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return, for each A, the sum over k of values[k] (-1)^|k & A|. The length is a power of 2."""
+    from scipy.linalg import hadamard
+
     bits_left = len(values).bit_length() - 1
     while bits_left:
         bits = min(bits_left, _BITS_AT_ONCE)
