@@ -8,6 +8,7 @@ from string import ascii_lowercase
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from spinmill.files import replacing
@@ -69,7 +70,8 @@ def styled(width: float = 7.0, font: str = "DejaVu Sans", font_size: float = 8.0
     settings: dict[Any, Any] = {
         "figure.figsize": (width, width),
         "figure.constrained_layout.use": True,
-        "savefig.dpi": 200,
+        "figure.dpi": 200,
+        "savefig.dpi": "figure",
         "pdf.fonttype": 42,
         "ps.fonttype": 42,
         "font.family": [font, "DejaVu Sans"],
@@ -109,13 +111,16 @@ def panels(
     """
     inches = width * mpl.rcParams["figure.figsize"][0]
     figure = Figure(figsize=(inches, inches / columns * aspect * rows))
+    # With a canvas of its own, the layout and the PNG share their measurements of the text.
+    FigureCanvasAgg(figure)
     return figure, figure.subplots(rows, columns, **options)
 
 
 def title_panels(axes: Sequence[Any], titles: Sequence[str]) -> None:
-    """Title the panels "(a) ...", "(b) ..." and so on."""
-    for panel, mark, title in zip(axes, ascii_lowercase, titles, strict=False):
-        panel.set_title(f"({mark}) {title}")
+    """Title the panels "(a) ...", "(b) ..." and so on. Those after (z) get no letter."""
+    marks = (f"({letter}) " for letter in ascii_lowercase)
+    for panel, title in zip(axes, titles, strict=False):
+        panel.set_title(next(marks, "") + title)
 
 
 def shared_legend(figure: Figure, columns: int = 4) -> None:
@@ -130,8 +135,11 @@ def shared_legend(figure: Figure, columns: int = 4) -> None:
 
 
 def save(figure: Figure, file: Path) -> None:
-    """Write a figure in the format of the file's suffix."""
-    with replacing(file) as temporary:
-        figure.savefig(temporary, format=file.suffix[1:])
-    # Laying it out again for the next format would be slow, and could shift the panels.
-    figure.set_layout_engine("none")
+    """Write a figure in the format of the file's suffix. All its formats get the same layout."""
+    # Given any layout engine, even "none", `savefig` would draw the figure an extra time.
+    with mpl.rc_context({"figure.constrained_layout.use": False}):
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        with replacing(file) as temporary:
+            figure.savefig(temporary, format=file.suffix[1:])

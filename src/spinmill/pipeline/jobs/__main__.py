@@ -46,7 +46,9 @@ def _imported(stage: str) -> ModuleType:
     gc.disable()
     module = import_module(f"spinmill.pipeline.jobs.{stage}")
     gc.freeze()
-    gc.enable()
+    # Nor does drawing leave enough garbage to be worth a search among matplotlib's many objects.
+    if stage != "figure":
+        gc.enable()
     return module
 
 
