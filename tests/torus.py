@@ -1,32 +1,19 @@
-"""The Ising ferromagnet on a square torus, by Kaufman's formula (Physical Review 76, 1232)."""
+"""The Ising ferromagnet on a square torus, with the derivatives of Kaufman's formula."""
 
 import numpy as np
 
+from spinmill.papers.comparison.experiments.solvable import torus_log_z
+
 _CIRCLE = np.exp(2j * np.pi * np.arange(32) / 32)
-
-
-def _log_terms(side, beta):
-    """The logarithms of the four products whose sum is 2 Z. Beta may be complex."""
-    angles = np.pi * np.arange(2 * side) / side
-    gamma = np.arccosh(np.cosh(2 * beta) / np.tanh(2 * beta) - np.cos(angles) + 0j)
-    gamma[0] = 2 * beta + np.log(np.tanh(beta))  # this one changes sign at the transition
-    prefactor = side**2 / 2 * np.log(2 * np.sinh(2 * beta))
-    return prefactor + np.array(
-        [
-            np.log(2 * function(side * half / 2)).sum()
-            for half in (gamma[1::2], gamma[::2])
-            for function in (np.cosh, np.sinh)
-        ]
-    )
 
 
 def torus_curves(side, betas):
     """log Z, mean energy, entropy and heat capacity. Derivatives are by Cauchy's integral."""
     rows = []
     for beta in betas:
-        scale = _log_terms(side, beta).real.max()
+        scale = torus_log_z(side, beta).real
         radius = min(0.25 / side**2, beta / 4)
-        circle = [np.exp(_log_terms(side, beta + radius * z) - scale).sum() / 2 for z in _CIRCLE]
+        circle = [np.exp(torus_log_z(side, beta + radius * z) - scale) for z in _CIRCLE]
         z, slope, half_curvature = (np.fft.fft(circle)[:3] / len(circle)).real
         log_z = scale + np.log(z)
         energy = -slope / z / radius

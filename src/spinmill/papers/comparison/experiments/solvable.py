@@ -1,7 +1,6 @@
 """Models that are hard to anneal, but whose log Z at beta = 1 follows from a formula or a sum."""
 
 import itertools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,19 +16,31 @@ class Solved(NamedTuple):
 
 
 def torus(side: int, coupling: float) -> Solved:
-    """The square-lattice ferromagnet, by Kaufman's formula (Phys. Rev. 76, 1232, 1949)."""
+    """The ferromagnet on a square lattice with periodic boundaries."""
+    model = ising_ferromagnet((side, side), periodic=True, coupling=coupling)
+    return Solved(model, torus_log_z(side, coupling).real)
+
+
+def torus_log_z(side: int, coupling: complex) -> complex:
+    """Return the log Z of `torus`, by Kaufman's formula (Phys. Rev. 76, 1232, 1949).
+
+    The coupling may be complex, so that Cauchy's integral can give the derivatives.
+    """
     angles = np.pi * np.arange(2 * side) / side
-    gammas = np.arccosh(math.cosh(2 * coupling) ** 2 / math.sinh(2 * coupling) - np.cos(angles))
-    gammas[0] = 2 * coupling + math.log(math.tanh(coupling))  # negative above the transition
+    gammas = np.arccosh(np.cosh(2 * coupling) / np.tanh(2 * coupling) - np.cos(angles) + 0j)
+    gammas[0] = 2 * coupling + np.log(np.tanh(coupling))  # negative above the transition
+    # Z is a sum of four products: of 2 cosh(x) and of 2 sinh(x), over the even and the odd x.
     log_products = []
     signs = []
-    for halves in gammas[0::2] * side / 2, gammas[1::2] * side / 2:
-        log_cosh = np.logaddexp(halves, -halves)
-        log_products += [log_cosh.sum(), (log_cosh + np.log(np.abs(np.tanh(halves)))).sum()]
-        signs += [1, np.sign(halves).prod()]
-    prefactor = side**2 / 2 * math.log(2 * math.sinh(2 * coupling)) - math.log(2)
-    model = ising_ferromagnet((side, side), periodic=True, coupling=coupling)
-    return Solved(model, prefactor + special.logsumexp(log_products, b=signs))
+    for x in gammas[0::2] * side / 2, gammas[1::2] * side / 2:
+        # Taking out exp(|x|) keeps a large lattice from overflowing.
+        sign = np.where(x.real < 0, -1, 1)
+        size = sign * x
+        log_products += [(size + np.log(1 + way * np.exp(-2 * size))).sum() for way in (1, -1)]
+        signs += [1, sign.prod()]
+    largest = np.real(log_products).max()
+    log_sum = largest + np.log(np.exp(np.array(log_products) - largest) @ signs)
+    return complex(side**2 / 2 * np.log(2 * np.sinh(2 * coupling)) - np.log(2) + log_sum)
 
 
 def assignment(seed: int, side: int = 8, penalty: float = 60.0) -> Solved:
