@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.errors import Error, one_of, positive, whole_number
-from spinmill.exact.solve import draw_states, log_z
+from spinmill.exact.solve import solved
 from spinmill.model.clamping import clamped_model
 from spinmill.model.model import Model, adjacency, from_spins, to_spins
 from spinmill.simd.streams import scalar_state
@@ -253,9 +253,11 @@ class ConstrainingProcess:
         """Set all the blocks, and return their exact conditional log probability (Fig 12)."""
         remaining = clamped_model(self.model, spins)
         if isinstance(blocks, np.random.Generator):
-            state = draw_states(remaining, self.beta, 1, blocks)[0]
+            solver = solved(remaining, self.beta, "sample")
+            spins[self.exact_variables] = to_spins(solver.draw(1, blocks)[0])
         else:
-            state = from_spins(remaining, blocks[self.exact_variables])
-        spins[self.exact_variables] = to_spins(state)
+            solver = solved(remaining, self.beta, "log_z")
+            spins[self.exact_variables] = blocks[self.exact_variables]
+        state = from_spins(remaining, spins[self.exact_variables])
         log_boltzmann_factor = float(-self.beta * remaining.energy(state))
-        return log_boltzmann_factor - log_z(remaining, self.beta, self._rng).log_z
+        return log_boltzmann_factor - solver.log_z

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from scipy.special import expit, softmax
-from scipy.stats import binom
 
 from spinmill.adaptive.chains import Floats
 from spinmill.adaptive.estimators import Factor
@@ -59,10 +58,11 @@ def _glauber_spectrum(energies: Floats, beta: float) -> tuple[Floats, Floats]:
 def _with_component(products: Floats, own_products: Floats, count: int) -> Floats:
     """Add one more component to a product chain, which then has `count` of them."""
     combined = np.empty(len(products))
+    chances = np.ones(1)
     for lag in range(len(products)):
         # Of that many steps, a binomial number fall to the new component.
-        chances = binom.pmf(np.arange(lag + 1), lag, 1 / count)
         combined[lag] = chances @ (own_products[: lag + 1] * products[lag::-1])
+        chances = np.convolve(chances, [1 - 1 / count, 1 / count])  # Pascal's rule
     return combined
 
 
