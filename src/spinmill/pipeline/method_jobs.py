@@ -14,6 +14,8 @@ from spinmill.pipeline.specs import file_digest
 
 # What the workflow asks of each method for a model of the config.
 MODEL_TASKS = ("log_z", "sample")
+# The arguments of `sample` that the config gives among a method's options, with their schemas.
+SAMPLE_ARGUMENTS = {name: {"type": "integer", "minimum": 1} for name in ("draws", "chains")}
 # What a method's default effort takes on a model of ordinary size: usually, and at most.
 _USUAL_SECONDS = 8
 _MOST_SECONDS = 120
@@ -41,8 +43,7 @@ def model_options_schema(method: str) -> dict[str, Any]:
     tasks = [task for task in MODEL_TASKS if task in tasks_of(DECLARED[method])]
     schema = options_schema(method, *tasks)
     if "sample" in tasks:
-        count = {"type": "integer", "minimum": 1}
-        schema["properties"] |= {"draws": count, "chains": count}
+        schema["properties"] |= SAMPLE_ARGUMENTS
     return schema
 
 

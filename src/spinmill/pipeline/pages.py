@@ -7,6 +7,14 @@ from spinmill.files import replacing
 from spinmill.pipeline.specs import file_digest
 
 _TEMPLATES = Path(__file__).with_name("templates")
+# The attributes of a stored file that say what made it, and what a page calls them.
+ORIGINS = {
+    "spinmill_version": "spinmill",
+    "commit": "Commit",
+    "libraries": "Libraries",
+    "processor": "Processor",
+    "seed": "Root seed",
+}
 
 
 def template_digests(name: str) -> list[str]:

@@ -19,6 +19,7 @@ from spinmill.sss.heuristics.sweeping import mean_degree
 from spinmill.sss.options import StateSpaceSampling
 from spinmill.sss.process import ConstrainingProcess
 from spinmill.sss.sampler import Sampler, checked_flag
+from spinmill.sss.weights import most_stored_draws
 
 # The paper's settings, which it uses on 100 variables (Section 6.2).
 _PAPER_POPULATION = 2000
@@ -32,7 +33,6 @@ _EFFORTS = (
 WANTED_DRAWS = 300  # three times the fewest whose weights can be judged
 FEWEST_DRAWS = 10
 _MOST_DRAWS = 4000  # by default; good weights then give log Z to about 0.01
-_MOST_STORED_VALUES = 1 << 27  # 128 MB of states
 _DEFAULT_SECONDS = 12.0  # on a large model
 _LONGEST_UNASKED_SECONDS = 300.0
 _PILOT_SHARE = 0.1
@@ -172,8 +172,7 @@ def affordable_draws(sampler: Sampler, seconds: float, timed: bool) -> int:
     """
     process = sampler._process
     began = time.perf_counter()
-    # Each state also has four numbers of 8 bytes.
-    most = _MOST_STORED_VALUES // (process.model.size + 32) if timed else _MOST_DRAWS
+    most = most_stored_draws(process.model.size) if timed else _MOST_DRAWS
     spent = [0.0]  # after each draw
     while len(spent) < 3 or (spent[-1] < _PILOT_SHARE * seconds and len(spent) < most // 4):
         process.draw(sampler._draw_rng)

@@ -26,6 +26,7 @@ LARGEST_SHARE = 0.05
 # Pareto k has no scale. A tail whose top is at most this many mean weights moves nothing, whatever
 # its shape.
 _HARMLESS_TAIL = 3.0
+_MOST_STORED_BYTES = 1 << 27
 _REMEDY = (
     "Raise draws, population or the heuristic's effort (for annealing, sweeps in heuristic_options)"
 )
@@ -143,6 +144,11 @@ class WeightedDraws:
         # White's error, since rare states have the noisier counts.
         scatter = np.linalg.norm(leverage * (log_q - slope * energy))
         return Estimate(-float(slope), float(scatter) * math.sqrt(len(energy) / (len(energy) - 2)))
+
+
+def most_stored_draws(variables: int) -> int:
+    """Return the draws that fit in 128 MB: each is a byte for each variable, and four floats."""
+    return max(1, _MOST_STORED_BYTES // (variables + 32))
 
 
 def judged_log_z(draws: WeightedDraws, remedy: str) -> LogZ:

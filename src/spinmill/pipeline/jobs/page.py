@@ -9,18 +9,9 @@ from typing import Any
 from spinmill.papers.catalogue import FigureOrTable, figure_stem, full_name, label, paper
 from spinmill.papers.runs import Runs
 from spinmill.papers.tables import read_table
-from spinmill.pipeline.pages import write_page
+from spinmill.pipeline.pages import ORIGINS, write_page
 from spinmill.pipeline.tally import Row, tally, verdict_changes
 from spinmill.stored import read
-
-# The attributes of a stored run that say what made it, and what the page calls them.
-_ORIGINS = {
-    "spinmill_version": "spinmill",
-    "commit": "Commit",
-    "libraries": "Libraries",
-    "processor": "Processor",
-    "seed": "Root seed",
-}
 
 
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
@@ -118,6 +109,6 @@ def _origins(sections: list[_Section]) -> dict[str, list[str]]:
     records = [section.runs[name].attrs for section in sections for name in section.run_names()]
     return {
         title: sorted({str(record.get(attribute, "not recorded")) for record in records})
-        for attribute, title in _ORIGINS.items()
+        for attribute, title in ORIGINS.items()
         if records
     }

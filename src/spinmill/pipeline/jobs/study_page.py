@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 import yaml
 
-from spinmill.pipeline.pages import write_page
+from spinmill.pipeline.pages import ORIGINS, write_page
 from spinmill.pipeline.studies.curves import RATIOS, chosen_curves, crossings_table, plotted_names
 from spinmill.pipeline.studies.packing import unpacked
 from spinmill.pipeline.studies.tables import counts_table, faults_table
@@ -19,13 +19,6 @@ from spinmill.spreadsheets import write_csv
 from spinmill.stored import read
 
 _MOST_LISTED = 20  # the tables have the rest
-_ORIGINS = {
-    "seed": "Seed",
-    "spinmill_version": "Version",
-    "commit": "Commit",
-    "libraries": "Libraries",
-    "processor": "Processor",
-}
 
 
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
@@ -59,7 +52,7 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
         readings=_readings(study),
         entry=yaml.safe_dump(entry, sort_keys=False, default_flow_style=None, allow_unicode=True),
         command=shlex.join(["spinmill", "run", "studies", "--cores", "all", *fields["arguments"]]),
-        origins={title: study.attrs[name] for name, title in _ORIGINS.items()},
+        origins={title: study.attrs[name] for name, title in ORIGINS.items()},
     )
 
 

@@ -114,8 +114,10 @@ class BatchRun:
         keywords = {"observables": observables, "threads": 1, **self._options}
         curves = scan(model, self._betas, self._method, seed, **keywords)
         names = single_valued_names(curves)
-        for name in observables.keys() - names:
-            raise Error(f"in a study, the observable {name} must be one number for each state")
+        if arrays := observables.keys() - names:
+            raise Error(
+                f"in a study, the observable {min(arrays)} must be one number for each state"
+            )
         values = {key: curves[key].values for name in names for key in (name, f"{name}_error")}
         return Measurement(curves["status"].values.tolist(), curves.attrs["message"], values)
 

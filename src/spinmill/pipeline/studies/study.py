@@ -181,9 +181,9 @@ class Study:
     def _methods(self) -> list[StudiedMethod]:
         names = self.entry.get("methods", ["auto"])
         given = self.entry.get("options", {})
-        for name in given.keys() - names:
-            with self.blaming(f"options.{name}"):
-                raise Error(f"add {name} to the study's methods")
+        if unlisted := given.keys() - names:
+            with self.blaming(f"options.{min(unlisted)}"):
+                raise Error(f"add {min(unlisted)} to the study's methods")
         methods = []
         for name in names:
             sets = given.get(name, {})

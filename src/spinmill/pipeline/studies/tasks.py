@@ -4,6 +4,7 @@ from typing import Any
 
 from spinmill.api.methods import DECLARED, methods_for, options_schema
 from spinmill.options import tasks_of
+from spinmill.pipeline.method_jobs import SAMPLE_ARGUMENTS
 
 # A method is asked for the first of these that it can do.
 _TASKS = ("scan", "log_z", "sample")
@@ -25,7 +26,6 @@ def study_options_schema(method: str) -> dict[str, Any]:
     """Return the JSON Schema of a method's options in a study: one set, or a list of sets."""
     one_set = options_schema(method, task_of(method))
     if task_of(method) == "sample":
-        count = {"type": "integer", "minimum": 1}
-        one_set["properties"] |= {"draws": count, "chains": count}
+        one_set["properties"] |= SAMPLE_ARGUMENTS
     several = {"items": one_set, "minItems": 1, "uniqueItems": True}
     return one_set | several | {"type": ["object", "array"]}

@@ -14,7 +14,7 @@ from spinmill.sss.modes import other_evidence
 from spinmill.sss.options import StateSpaceSampling
 from spinmill.sss.reads.loading import reads_as_spins
 from spinmill.sss.reads.proposal import fitted_proposal, pilot_size
-from spinmill.sss.weights import WeightedDraws, judged_log_z
+from spinmill.sss.weights import WeightedDraws, judged_log_z, most_stored_draws
 from spinmill.work import Work
 
 _OWN_OPTIONS = ("reads", "draws", "seconds")
@@ -22,7 +22,6 @@ _REMEDY = "Raise draws, or give more reads, from a temperature nearer the target
 # The search for missed modes gets the effort that follows a default run on a large model. It is
 # the only guard against reads that all lie in one valley.
 _SEARCH_SECONDS = 12.0
-_MOST_STORED_VALUES = 1 << 27  # 128 MB of states
 
 
 def draws_from_options(
@@ -65,7 +64,7 @@ def draws_from_reads(
             trial = len(proposal.draw(2000, rng, Work("", 0)).log_q)
             now = time.perf_counter()
             fitting = trial * (began + seconds - now) / (now - trial_began)
-            draws = int(min(max(fitting, trial), _MOST_STORED_VALUES // (model.size + 32) + 1))
+            draws = int(min(max(fitting, trial), most_stored_draws(model.size)))
         drawn = proposal.draw(draws or pilot_size(model), rng, work)
     return WeightedDraws(
         state=from_spins(model, drawn.spins),

@@ -11,12 +11,12 @@ from spinmill.adaptive.tpa import tpa_schedule
 from spinmill.adaptive.voting import VotingModel
 from spinmill.papers.adaptive.experiments.problems import (
     ADAPTIVE,
+    Setups,
     configured_problem,
     voting_problem,
     without_progress_bar,
 )
 
-Setups = Mapping[str, Mapping[str, Any]]
 _MEASURES = ("paper_steps", "executed_steps", "error")
 
 
@@ -25,7 +25,7 @@ def adaptive(
 ) -> xr.Dataset:
     """Both adaptive estimators at each epsilon, on one schedule."""
     setup = models[model]
-    target = configured_problem(models[model])
+    target = configured_problem(setup)
     averaging = ["trace", "none"]
     values = np.full((len(_MEASURES), len(ADAPTIVE), len(averaging), len(epsilons)), np.nan)
     with without_progress_bar() as work:

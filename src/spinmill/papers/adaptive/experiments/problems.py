@@ -18,6 +18,8 @@ from spinmill.model.generators import ferromagnet
 from spinmill.work import Work
 
 ADAPTIVE = list(ESTIMATORS)
+# The config's `models`: by name, an entry for `configured_problem`.
+Setups = Mapping[str, Mapping[str, Any]]
 
 
 @dataclass(frozen=True)

@@ -21,11 +21,11 @@ from spinmill.papers.adaptive.experiments.moments import (
 )
 from spinmill.papers.adaptive.experiments.problems import (
     GibbsProblem,
+    Setups,
     configured_problem,
     without_progress_bar,
 )
 
-Setups = Mapping[str, Mapping[str, Any]]
 _LARGEST_EPSILON = 0.5  # that the estimators accept
 
 

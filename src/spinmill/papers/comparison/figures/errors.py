@@ -30,9 +30,7 @@ def figure(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         2, len(cases) // 2, aspect=1.25, sharex=True, sharey="row", squeeze=False
     )
     for panel, (_, case) in zip(axes.flat, cases, strict=True):
-        for method, curve in case.dropna(subset="error").groupby("method", sort=False):
-            _curve(panel, str(method), curve)
-        panel.set(xscale="log", yscale="log")
+        _curves(panel, case)
     title_panels(axes.flat, [f"{model}, β = {beta:g}" for (_, model, beta), _ in cases])
     axes[0, 0].set_ylabel("RMS error of log Z (nats)")
     axes[1, 0].set_ylabel("RMS error of P(v = 1)")
@@ -48,9 +46,8 @@ def hard_figure(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     cases = errors.groupby("model", sort=False)
     drawing, axes = panels(1, len(cases), aspect=1.0, sharex=True, sharey=True, squeeze=False)
     for panel, (_, case) in zip(axes.flat, cases, strict=True):
-        for method, curve in case.dropna(subset="error").groupby("method", sort=False):
-            _curve(panel, str(method), curve)
-        panel.set(xscale="log", yscale="log", xlabel="CPU time (s)")
+        _curves(panel, case)
+        panel.set_xlabel("CPU time (s)")
     sizes = frame.groupby(level="model")["spins"].first()
     title_panels(axes.flat, [f"{_HARD_TITLES[name]}, N = {sizes[name]}" for name, _ in cases])
     axes[0, 0].set_ylabel("RMS error of log Z (nats)")
@@ -94,6 +91,13 @@ def _summaries(frame: pd.DataFrame, rng: np.random.Generator) -> Iterator[dict[s
             "low": low,
             "high": high,
         }
+
+
+def _curves(panel: Any, case: pd.DataFrame) -> None:
+    """Draw each method that gave an answer on one model."""
+    for method, curve in case.dropna(subset="error").groupby("method", sort=False):
+        _curve(panel, str(method), curve)
+    panel.set(xscale="log", yscale="log")
 
 
 def _curve(panel: Any, method: str, curve: pd.DataFrame) -> None:

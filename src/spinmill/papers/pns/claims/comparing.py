@@ -12,7 +12,6 @@ from spinmill.papers.verdicts import Basis, Interval, bootstrap
 MUCH = 2  # "much better" needs at most half the cost for the same error
 ALIKE = 2  # "close" and "about the same" allow this factor in the error at the same cost
 SAME = 1.2  # "the same" allows this factor in the error
-ASSUMED_SWITCH = 10  # cycles; the middle of the three costs that are stored
 UNITS = {"seconds": "per CPU second", "cycles": "per device cycle", "samples": "per sample"}
 BASES: dict[str, Basis] = {
     "seconds": "our CPU time",

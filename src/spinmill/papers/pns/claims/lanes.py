@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spinmill.papers.pns.claims.comparing import ASSUMED_SWITCH
-from spinmill.papers.pns.figures.measures import unit_error_cost
+from spinmill.papers.pns.figures.measures import ASSUMED_SWITCH, unit_error_cost
 from spinmill.papers.runs import Runs
 from spinmill.papers.verdicts import Claim, Interval, bootstrap, judge
 

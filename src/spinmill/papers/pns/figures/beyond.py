@@ -4,11 +4,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from spinmill.papers.pns.figures.curves import ordered_styles, plain_ticks, style_of, with_band
+from spinmill.papers.pns.figures.curves import (
+    HOLLOW,
+    ordered_styles,
+    plain_ticks,
+    style_of,
+    with_band,
+)
 from spinmill.papers.runs import Runs
 from spinmill.papers.style import BAND, panels, shared_legend
 
-_ALONE = {"linestyle": ":", "markerfacecolor": "white"}
 _RIVAL_LINES = {"metropolis": "--", "speculative": "-.", "rejection-free": ":"}
 
 
@@ -22,7 +27,7 @@ def exchange(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         method = "pns" if lanes < variables else "rejection-free"
         name = "PNS" if method == "pns" else "Rejection-free"
         label = f"{name}, {lanes} lanes, {'alone' if kind == 'alone' else 'with exchange'}"
-        style = style_of(method, label=label, **(_ALONE if kind == "alone" else {}))
+        style = style_of(method, label=label, **(HOLLOW if kind == "alone" else {}))
         low = rows.low.clip(lower=rows.error / 4)
         axes.fill_between(rows.cycles, low, rows.high, color=style["color"], **BAND)
         axes.plot(rows.cycles, rows.error, **style)

@@ -26,6 +26,8 @@ AXES = {
     "seconds": ("CPU time of a run (s)", "By CPU time"),
     "cycles": ("Device cycles of a run", "By cycles, with free switching"),
 }
+# Plot options that set a chain apart from a solid one of the same colour.
+HOLLOW = {"linestyle": ":", "markerfacecolor": "white"}
 _MARKERS = "osD^v<>"
 
 

@@ -14,11 +14,10 @@ from spinmill.papers.pns.figures.curves import (
     style_of,
     with_band,
 )
-from spinmill.papers.pns.figures.measures import gain_over_metropolis
+from spinmill.papers.pns.figures.measures import ASSUMED_SWITCH, gain_over_metropolis
 from spinmill.papers.runs import Runs
 from spinmill.papers.style import panels, shared_legend
 
-_SWITCH_CYCLES = 10
 _RIVALS = {
     "metropolis": style_of("metropolis"),
     "speculative": style_of("speculative"),
@@ -32,7 +31,7 @@ def _pns_styles(runs: Runs) -> Styles:
 
 
 def _errors(runs: Runs, regime: int) -> tuple[Figure, pd.DataFrame]:
-    run = runs["lanes"].isel(field=regime, drop=True).sel(switch_cycles=_SWITCH_CYCLES, drop=True)
+    run = runs["lanes"].isel(field=regime, drop=True).sel(switch_cycles=ASSUMED_SWITCH, drop=True)
     table = with_band(run.error).assign(cycles=run.cycles).to_dataframe().dropna().reset_index()
     styles = {
         chain: dict(options, markevery=2, linewidth=1)

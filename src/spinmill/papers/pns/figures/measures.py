@@ -10,6 +10,7 @@ import xarray as xr
 
 _LEAST_ERROR = 1e-16  # a distance of 0 is the rounding of one below this
 PNS = "systematic-8-100"  # the paper's usual chain
+ASSUMED_SWITCH = 10  # cycles; the middle of the three costs that are stored
 TAIL = 3  # the last points of a curve, where its error falls as the inverse root of its cost
 
 
@@ -27,9 +28,9 @@ def cost(run: xr.Dataset, unit: str, switch_cycles: int = 0) -> xr.DataArray:
     return run.samples
 
 
-def unit_error_cost(error: Any, spent: Any, points: int = TAIL) -> Any:
+def unit_error_cost(error: Any, spent: Any) -> Any:
     """Return error**2 * cost at the end of curves (..., point): the cost of an error of 1."""
-    return np.exp(np.log(error**2 * spent)[..., -points:].mean(axis=-1))
+    return np.exp(np.log(error**2 * spent)[..., -TAIL:].mean(axis=-1))
 
 
 def cost_to_reach(error: Any, spent: Any, levels: Any) -> Any:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from spinmill.papers.pns.figures.curves import (
     DISTANCE,
+    HOLLOW,
     ordered_styles,
     plain_ticks,
     style_of,
@@ -15,8 +16,6 @@ from spinmill.papers.pns.figures.curves import (
 from spinmill.papers.pns.figures.measures import PNS
 from spinmill.papers.runs import Runs
 from spinmill.papers.style import BAND, PALETTE, REFERENCE, panels, shared_legend, title_panels
-
-_HOLLOW = {"linestyle": ":", "markerfacecolor": "white"}
 
 
 def methods(runs: Runs) -> tuple[Figure, pd.DataFrame]:
@@ -29,7 +28,7 @@ def methods(runs: Runs) -> tuple[Figure, pd.DataFrame]:
 def kinds_of_set(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     styles = {
         f"{sets}-{size}-100": style_of(method, label=f"{sets.title()} sets of {size}", **line)
-        for size, line in ((8, {}), (4, _HOLLOW))
+        for size, line in ((8, {}), (4, HOLLOW))
         for sets, method in (("systematic", "pns"), ("random", "pns-random"))
     }
     return three_costs(runs["qubo"], styles)
@@ -74,7 +73,7 @@ def bits(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     family.fill_between(table.bits, table.family_low, table.family_high, color=PALETTE[0], **BAND)
     family.plot(table.bits, table.family_largest, "^-", color=PALETTE[1], label="Worst instance")
     family.plot(table.bits, table.family_median, "o-", color=PALETTE[0], label="Median, quartiles")
-    for target, line in (("true", {}), ("rounded", _HOLLOW)):
+    for target, line in (("true", {}), ("rounded", HOLLOW)):
         band = with_band(run.error.sel(target=target))
         options = style_of("pns", label=f"PNS, from the {target} model", **line)
         sampled.fill_between(run.bits, band.low, band.high, color=options["color"], **BAND)
