@@ -138,7 +138,7 @@ def save(figure: Figure, file: Path) -> None:
     """Write a figure in the format of the file's suffix. All its formats get the same layout."""
     # Given any layout engine, even "none", `savefig` would draw the figure an extra time.
     with mpl.rc_context({"figure.constrained_layout.use": False}):
-        if engine := figure.get_layout_engine():
+        if figure.axes and (engine := figure.get_layout_engine()):
             engine.execute(figure)
             figure.set_layout_engine(None)
         with replacing(file) as temporary:
