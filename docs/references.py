@@ -1,11 +1,16 @@
 """A hook for MkDocs, which adds the references of the Python interface and of the commands."""
 
-import subprocess
-import sys
+import html
+import re
+from collections import defaultdict
 from importlib import import_module
 from typing import Any
 
+import typer
 from mkdocs.structure.files import File, Files
+
+from spinmill.cli.main import app
+from spinmill.cli.model_file import READING_PANEL
 
 PACKAGES = ("spinmill", "spinmill.generators", "spinmill.sss", "spinmill.pns", "spinmill.adaptive")
 
@@ -17,7 +22,12 @@ def on_files(files: Files, config: Any) -> Files:
 
 
 def python_reference() -> str:
-    lines = ["# Python reference"]
+    lines = [
+        "# Python reference",
+        "These are all the public names. Most programs need only [`load`][spinmill.load] or "
+        "[`Model`][spinmill.Model], and one of [`log_z`][spinmill.log_z], "
+        "[`sample`][spinmill.sample], [`scan`][spinmill.scan] and [`optimize`][spinmill.optimize].",
+    ]
     for package in PACKAGES:
         lines.append(f"## {package}")
         # Functions come before classes, as they are what most readers look for.
@@ -27,5 +37,44 @@ def python_reference() -> str:
 
 
 def command_reference() -> str:
-    arguments = ["spinmill.cli.main", "utils", "docs", "--name", "spinmill", "--title", "Commands"]
-    return subprocess.check_output([sys.executable, "-m", "typer", *arguments], text=True)
+    commands = typer.main.get_command(app).commands
+    lines = ["# Commands", "`spinmill COMMAND --help` prints the same as this page."]
+    # Every command that takes a model has these flags, so they are listed once.
+    reading = panels(commands["info"])[READING_PANEL]
+    for name, command in commands.items():
+        lines += [f"## spinmill {name}", *map(paragraph, command.help.split("\n\n"))]
+        for title, flags in panels(command).items():
+            if title == READING_PANEL:
+                lines.append("It also takes the options for [reading the file](#reading-the-file).")
+            else:
+                lines.append(table(title, flags))
+    return "\n\n".join([*lines, f"## {READING_PANEL}", table("Options", reading)])
+
+
+def paragraph(text: str) -> str:
+    if text.startswith("\b"):
+        title, *rows = text.removeprefix("\b\n").splitlines()
+        return "\n".join([title, "", "```text", *map(str.strip, rows), "```"])
+    return re.sub(r"^For example: (.*)", r"```sh\n\1\n```", text)
+
+
+def panels(command: Any) -> dict[str, list[Any]]:
+    """A command's flags, under the titles that its help gives them."""
+    flags = defaultdict(list)
+    for flag in command.params:
+        if flag.param_type_name == "option":
+            flags[flag.rich_help_panel or "Options"].append(flag)
+    return flags
+
+
+def table(title: str, flags: list[Any]) -> str:
+    rows = [f"| {title} | Meaning |", "|---|---|"]
+    for flag in flags:
+        usage = f"{', '.join(flag.opts)} {flag.metavar}".strip()
+        meaning = html.escape(flag.help).replace("\n\n", "<br>")
+        if flag.required:
+            meaning += " Required."
+        elif flag.show_default and flag.default is not None and not flag.is_flag:
+            meaning += f" By default {flag.default:g}."
+        rows.append(f"| `{usage}` | {meaning} |")
+    return "\n".join(rows)

@@ -1,20 +1,27 @@
-"""Every command and code example in the docs runs, and every link leads somewhere."""
+"""Every example in the docs runs, every flag is in the help, and links lead somewhere."""
 
 import os
 import re
 import shlex
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
+from typer.testing import CliRunner
 
+from spinmill.cli.launch import TARGETS
+from spinmill.cli.main import app
 from spinmill.model.generators import lattice_pairs
 from tests.workflow.driver import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
+COMMANDS = list(typer.main.get_command(app).commands)
 # The same commands in a form that fits inside a test: plan the workflow, and list the tests.
 SNAKEFILE = shlex.quote(str(ROOT / "Snakefile"))
 PRELUDE = f"""set -eu
@@ -67,6 +74,32 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], link
+
+
+@cache
+def help_of(command):
+    printed = CliRunner().invoke(app, [command, "--help"], env={"COLUMNS": "100"}).output
+    return re.sub(r"\x1b\[[\d;]*m", "", printed)  # some CI services force colours on
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_every_flag_that_a_page_names_is_in_the_help(page):
+    text = page.read_text().replace("\\\n", " ")
+    command_line = rf"(?:spinmill ({'|'.join(COMMANDS)})|snakemake) ([^`#\n]*)"
+    for command, arguments in re.findall(command_line, text):
+        assert {*FLAG.findall(arguments)} <= {*FLAG.findall(help_of(command or "run"))}, arguments
+
+    # A flag that stands alone may belong to any command, or to the clone's own two programs.
+    helps = [*map(help_of, COMMANDS), (ROOT / "run").read_text()]
+    helps.append((ROOT / "benchmarks/__main__.py").read_text())
+    assert {*FLAG.findall(text)} <= {*FLAG.findall(" ".join(helps))}
+
+
+def test_the_help_and_the_manual_list_every_target():
+    manual = (ROOT / "docs/reproducing.md").read_text()
+    for target in TARGETS:
+        assert re.search(rf"^ +{target}  +\w", help_of("run"), re.MULTILINE), target
+        assert f"`{target}`" in manual
 
 
 def test_every_benchmark_runs():

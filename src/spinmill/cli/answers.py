@@ -8,6 +8,7 @@ import numpy as np
 from spinmill.api import calls
 from spinmill.api.inputs import Clamp
 from spinmill.cli import outputs
+from spinmill.labels import to_json
 from spinmill.model.constraints import describe_constraints, find_constraints
 from spinmill.model.model import Model
 
@@ -43,8 +44,6 @@ def log_z(model: Model, beta: float, arguments: dict[str, Any]) -> Fields:
 
 def optimum(model: Model, arguments: dict[str, Any]) -> Fields:
     """Find a lowest state."""
-    from spinmill.labels import to_json
-
     result = calls.optimize(model, **arguments)
     fields = vars(result) | {"labels": list(map(to_json, result.labels)), "reading": model.reading}
     if arguments.get("keep") is None:  # these would repeat `state` and `energy`
@@ -54,11 +53,9 @@ def optimum(model: Model, arguments: dict[str, Any]) -> Fields:
 
 def draws(model: Model, beta: float, output: Path | None, arguments: dict[str, Any]) -> Fields:
     """Draw states, and store them if there is an output."""
-    from spinmill.labels import to_json
-
     dataset = calls.sample(model, beta, **arguments)
     if output:
-        outputs.write_draws(dataset, output)
+        outputs.store(dataset, output, outputs.draws_table)
     shown = ("status", "method", "message", "ess", "r_hat", "beta", "seconds", "reading")
     averages = ("mean_energy", "mean_energy_error", "marginal", "marginal_error")
     return (
@@ -72,15 +69,12 @@ def draws(model: Model, beta: float, output: Path | None, arguments: dict[str, A
 
 def advice(model: Model, beta: float, output: Path | None, arguments: dict[str, Any]) -> Fields:
     """Compare the settings of PNS on a device, and store their table if there is an output."""
-    from spinmill.api.store import stamped, write
+    from spinmill.api.store import stamped
     from spinmill.pns.advice import advise
-    from spinmill.spreadsheets import write_csv
 
     found = advise(model, beta=beta, **arguments)
-    if output and output.suffix.lower() == ".csv":
-        write_csv(found.drop_dims("rival").to_dataframe().reset_index(), output)
-    elif output:
-        write(stamped(found, "advice"), output)
+    if output:
+        outputs.store(stamped(found, "advice"), output, outputs.advice_table)
     fields = found.attrs | {"blocks": found["block"].values}
     for size in found["set_size"].values:
         row = found.sel(set_size=size)

@@ -11,33 +11,52 @@ from spinmill.errors import Error
 from spinmill.source import workflow_root
 
 TARGETS = {
-    "all": "the papers and the config's models, with a page (the default)",
+    "all": "the three papers and the config's models (the default)",
     "sss": "the paper on state space sampling",
     "pns": "the paper on partial neighbor search",
     "adaptive": "the paper on certified log Z",
     "comparison": "all the methods on the same models",
     "claims": "the table of every paper's verdicts",
     "page": "results/<scale>/index.html and all that it shows",
-    "gallery": "small copies of the figures, in docs/gallery",
-    "gallery_studies": "the gallery's pictures of the two example studies",
     "models": "each method on each model of the config",
     "studies": "each study of the config, or else the two examples",
+    "gallery": "small copies of the figures, in docs/gallery",
+    "gallery_studies": "the gallery's pictures of the two example studies",
 }
-_OPTIONS = {
-    "--cores N": "how many jobs run at once, or all",
+_USUAL_OPTIONS = {
+    "--cores N": "how many jobs run at once: a number, or all",
     "--config scale=smoke": "a quick trial; the other scales are paper and full",
-    "--configfile FILE": "your own settings and models",
-    "--workflow-profile slurm": "submit the jobs to a cluster",
+    "--configfile FILE": "your own settings, models and studies",
+    "--directory FOLDER": "work there, and put the results there",
     "--dry-run": "only list the jobs",
+    "--forceall": "run every job again",
+    "--report FILE.html": "pack the figures of a finished run into one file",
+    "--unlock": "free the folder after a run was killed",
+    "--rerun-incomplete": "then redo the jobs that were cut short",
 }
-# In a command's help, a paragraph that starts with \b keeps its line breaks.
-HELP = "\n".join(
+_CLUSTER_OPTIONS = {
+    "--workflow-profile slurm": "submit the jobs to Slurm",
+    "--default-resources KEY=VALUE": "set slurm_partition or slurm_account",
+    "--set-resources RULE:KEY=VALUE": "set one rule's mem_mb or runtime",
+    "--slurm-no-account": "for a cluster that has no accounts",
+    "--slurm-status-command sacct": "for a cluster whose MinJobAge is under 120",
+}
+
+
+def _listing(title: str, meanings: dict[str, str]) -> str:
+    width = max(map(len, meanings))
+    rows = [f"  {name:<{width}}  {meaning}" for name, meaning in meanings.items()]
+    # In a command's help, a paragraph that starts with \b keeps its line breaks.
+    return "\n".join([f"\b\n{title}", *rows])
+
+
+HELP = "\n\n".join(
     [
-        "Run the workflow in the current folder, as in: spinmill run sss --cores all",
-        "\n\b\nA target is the path of a result, or one of these:",
-        *(f"  {name:<12}{meaning}" for name, meaning in TARGETS.items()),
-        "\n\b\nAll arguments go to Snakemake. The usual ones are:",
-        *(f"  {option:<26}{meaning}" for option, meaning in _OPTIONS.items()),
+        "Run the workflow in the current folder: the papers, or your own models and studies.",
+        "For example: spinmill run sss --cores all",
+        _listing("A target is the path of a result, or one of these:", TARGETS),
+        _listing("Every option goes to Snakemake. The usual ones are:", _USUAL_OPTIONS),
+        _listing("On a cluster:", _CLUSTER_OPTIONS),
     ]
 )
 

@@ -9,26 +9,26 @@ from typing import Annotated, Any
 import typer
 
 from spinmill import __version__
-from spinmill.cli import launch
-from spinmill.cli.flags import method_flag, parsed_value, with_method_flags
+from spinmill.cli import launch, outputs
+from spinmill.cli.flags import number, switch
+from spinmill.cli.method_flags import Clamps, held_values, with_method_flags
 from spinmill.cli.model_file import ModelFile, with_model_file
 from spinmill.cli.printing import show
 from spinmill.errors import Error
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-Beta = Annotated[float, typer.Option(help="Inverse temperature.", show_default=False)]
-Clamps = Annotated[
-    list[str] | None, typer.Option(metavar="LABEL=VALUE", help="Hold a variable fixed. Repeatable.")
+Beta = Annotated[float, number("The inverse temperature.", show_default=False)]
+Json = Annotated[bool, switch("--json", "Print the result as one JSON object.")]
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Store the result, as .nc or .csv."),
 ]
-SeedFlag = Annotated[int, typer.Option(help="Fixes the result, unless --seconds is given.")]
-Threads = Annotated[int | None, typer.Option(help="Threads to use.", show_default="every core")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def main() -> None:
     """Run the command. A refusal is one message and exit status 2."""
-    # A heuristic named by its import path may lie in the working folder.
+    # A heuristic or an observable named by its import path may lie in the working folder.
     sys.path.append(os.getcwd())
     warnings.formatwarning = lambda message, *_, **__: f"spinmill: warning: {message}\n"
     try:
@@ -48,42 +48,37 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _top(
     version: Annotated[
-        bool,
-        typer.Option(
-            "--version", help="Print the version.", callback=_print_version, is_eager=True
-        ),
+        bool, switch("--version", "Print the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Boltzmann samples, log Z and ground states of Ising and QUBO models."""
+    """Boltzmann samples, log Z and ground states of Ising and QUBO models.
+
+    Each command has a help of its own, as in: spinmill logz --help
+    """
 
 
 @app.command()
 @with_model_file
 def info(source: ModelFile, clamp: Clamps = None, json: Json = False) -> None:
-    """Say how a file is read, and what model it holds."""
+    """Say how a file is read, and what model it holds.
+
+    For example: spinmill info model.txt
+    """
     from spinmill.cli import answers
 
-    show(answers.description(source.load(), _held_values(clamp)), json)
+    show(answers.description(source.load(), held_values(clamp)), json)
 
 
 @app.command()
 @with_model_file
 @with_method_flags("log_z")
-def logz(
-    *,
-    beta: Beta,
-    method: Annotated[str, method_flag("log_z")] = "auto",
-    options: dict[str, Any],
-    source: ModelFile,
-    clamp: Clamps = None,
-    seed: SeedFlag = 0,
-    threads: Threads = None,
-    json: Json = False,
-) -> None:
-    """Compute log Z, with an interval and a status."""
+def logz(beta: Beta, options: dict[str, Any], source: ModelFile, json: Json = False) -> None:
+    """Compute log Z, with an interval and a status that says how far to trust it.
+
+    For example: spinmill logz model.txt --beta 1
+    """
     from spinmill.cli import answers
 
-    options |= {"method": method, "clamp": _held_values(clamp), "seed": seed, "threads": threads}
     show(answers.log_z(source.load(), beta, options), json)
 
 
@@ -93,27 +88,23 @@ def logz(
 def sample(
     *,
     beta: Beta,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A .nc or .csv file for the draws.")
-    ] = None,
-    method: Annotated[str, method_flag("sample")] = "auto",
-    draws: Annotated[int, typer.Option(help="Draws in each chain.")] = 1000,
+    output: Output = None,
+    draws: Annotated[int, number("The draws in each chain.")] = 1000,
     chains: Annotated[
-        int, typer.Option(help="Markov chains. Other methods only group their draws in this many.")
+        int, number("The Markov chains. A method that runs none makes this many groups of draws.")
     ] = 4,
     options: dict[str, Any],
     source: ModelFile,
-    clamp: Clamps = None,
-    seed: SeedFlag = 0,
-    threads: Threads = None,
     json: Json = False,
 ) -> None:
-    """Draw Boltzmann samples, and print the marginals and diagnostics."""
-    from spinmill.cli import answers, outputs
+    """Draw Boltzmann samples, and print the marginals and diagnostics.
 
-    options |= {"method": method, "clamp": _held_values(clamp), "seed": seed, "threads": threads}
-    options |= {"draws": draws, "chains": chains}
+    For example: spinmill sample model.txt --beta 1 -o draws.nc
+    """
+    from spinmill.cli import answers
+
     outputs.check(output, outputs.DATA_SUFFIXES, source.path)
+    options |= {"draws": draws, "chains": chains}
     show(answers.draws(source.load(), beta, output, options), json)
 
 
@@ -130,34 +121,32 @@ def scan(
             show_default=False,
         ),
     ],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A .nc or .csv file for the curves.")
-    ] = None,
+    output: Output = None,
     plot: Annotated[
-        Path | None, typer.Option(help="A .png, .pdf or .svg file for a figure of them.")
+        Path | None, typer.Option(metavar="FILE", help="Draw the curves, as .png, .pdf or .svg.")
     ] = None,
     marginals: Annotated[
-        bool, typer.Option("--marginals", help="Add P(v = 1) of each variable.")
+        bool, switch("--marginals", "Add the probability that each variable is 1.")
     ] = False,
     correlations: Annotated[
-        bool, typer.Option("--correlations", help="Add <s s> of each coupled pair.")
+        bool, switch("--correlations", "Add the mean product of the spins of each coupled pair.")
     ] = False,
     observable: Annotated[
         list[str] | None,
         typer.Option(metavar="MODULE:FUNCTION", help="Add the mean of your function. Repeatable."),
     ] = None,
-    method: Annotated[str, method_flag("scan")] = "auto",
     options: dict[str, Any],
     source: ModelFile,
-    clamp: Clamps = None,
-    seed: SeedFlag = 0,
-    threads: Threads = None,
     json: Json = False,
 ) -> None:
-    """Compute log Z, energy, heat capacity, magnetisation and more at many temperatures."""
-    from spinmill.cli import outputs, scans
+    """Compute log Z, energy, heat capacity, magnetisation and more at many temperatures.
 
-    options |= {"method": method, "clamp": _held_values(clamp), "seed": seed, "threads": threads}
+    For example: spinmill scan model.txt --beta 0.1:1:19 --plot scan.png
+
+    In the table, 1.235(56) means 1.235 with a standard error of 0.056.
+    """
+    from spinmill.cli import scans
+
     options |= {"marginals": marginals, "correlations": correlations}
     options["observables"] = scans.imported_observables(observable or [])
     betas = scans.parsed_betas(beta)
@@ -169,20 +158,13 @@ def scan(
 @app.command()
 @with_model_file
 @with_method_flags("optimize")
-def optimize(
-    *,
-    method: Annotated[str, method_flag("optimize")] = "auto",
-    options: dict[str, Any],
-    source: ModelFile,
-    clamp: Clamps = None,
-    seed: SeedFlag = 0,
-    threads: Threads = None,
-    json: Json = False,
-) -> None:
-    """Find a state of lowest energy."""
+def optimize(options: dict[str, Any], source: ModelFile, json: Json = False) -> None:
+    """Find a state of lowest energy.
+
+    For example: spinmill optimize model.txt --seconds 10
+    """
     from spinmill.cli import answers
 
-    options |= {"method": method, "clamp": _held_values(clamp), "seed": seed, "threads": threads}
     show(answers.optimum(source.load(), options), json)
 
 
@@ -191,53 +173,53 @@ def optimize(
 def advise(
     *,
     beta: Beta,
-    lanes: Annotated[int, typer.Option(help="Variables that the device evaluates at once.")],
-    switch_cycles: Annotated[int, typer.Option(help="Cycles to change those variables.")] = 0,
-    bits: Annotated[int | None, typer.Option(help="Width of its integer weights.")] = None,
-    set_size: Annotated[list[int] | None, typer.Option(help="A size to try. Repeatable.")] = None,
-    block: Annotated[list[int] | None, typer.Option(help="An L0 to try. Repeatable.")] = None,
-    seconds: Annotated[float, typer.Option(help="The budget, as counted work.")] = 20.0,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A .nc or .csv file for the table.")
+    lanes: Annotated[int, number("How many flips the device evaluates at once.")],
+    switch_cycles: Annotated[
+        int, number("The device's cycles for changing which variables it holds.")
+    ] = 0,
+    bits: Annotated[
+        int | None, number("The width of the device's integer weights. By default they are exact.")
     ] = None,
+    set_size: Annotated[
+        list[int] | None, number("A number of variables in a set, to be tried. Repeatable.")
+    ] = None,
+    block: Annotated[
+        list[int] | None,
+        number("A number of steps with one set (the paper's L0), to be tried. Repeatable."),
+    ] = None,
+    seconds: Annotated[float, number("Simulate for about this long on a typical core.")] = 20.0,
+    output: Output = None,
     source: ModelFile,
     clamp: Clamps = None,
-    seed: Annotated[int, typer.Option(help="Fixes the result.")] = 0,
+    seed: Annotated[int, number("The random seed, which fixes the result.")] = 0,
     json: Json = False,
 ) -> None:
-    """Find the settings of partial neighbor search that suit a device."""
-    from spinmill.cli import answers, outputs
+    """Find the settings of partial neighbor search that suit a device.
+
+    For example: spinmill advise model.txt --beta 0.5 --lanes 8
+
+    It prints the device's cycles for one effective sample, with each setting and by other methods.
+    """
+    from spinmill.cli import answers
     from spinmill.pns.device import Device
 
     outputs.check(output, outputs.DATA_SUFFIXES, source.path)
-    options: dict[str, Any] = {
+    options = {
+        "device": Device(lanes, switch_cycles, bits),
         "set_sizes": set_size,
         "blocks": block,
+        "clamp": held_values(clamp),
         "seconds": seconds,
         "seed": seed,
     }
-    options |= {"device": Device(lanes, switch_cycles, bits), "clamp": _held_values(clamp)}
     show(answers.advice(source.load(), beta, output, options), json)
 
 
 @app.command(
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
-    options_metavar="[SNAKEMAKE ARGUMENTS]",
+    options_metavar="[TARGETS] [SNAKEMAKE OPTIONS]",
     help=launch.HELP,
 )
 def run(context: typer.Context) -> None:
     """Hand the arguments to Snakemake."""
     launch.launch(context.args)
-
-
-def _held_values(assignments: list[str] | None) -> dict[str, Any]:
-    """The values of `--clamp`, by the text of their labels. A label may itself hold "="."""
-    values = {}
-    for assignment in assignments or []:
-        label, equals, value = assignment.rpartition("=")
-        if not equals:
-            raise Error(f"--clamp takes LABEL=VALUE, not {assignment!r}")
-        if label in values:
-            raise Error(f"--clamp names the variable {label!r} twice")
-        values[label] = parsed_value(value.removeprefix("+"))
-    return values

@@ -13,6 +13,8 @@ from spinmill.model.formats.options import reading_options
 if TYPE_CHECKING:
     from spinmill.model.model import Model
 
+READING_PANEL = "Reading the file"
+
 
 @dataclass(frozen=True)
 class ModelFile:
@@ -30,13 +32,12 @@ class ModelFile:
 
 def with_model_file(command: Command) -> Command:
     """Give a command the file argument and the options of `load`. It receives them as `source`."""
-    file = typer.Argument(help="The model, in any usual format.", show_default=False)
+    file = typer.Argument(help="The model's file. Its format is detected.", show_default=False)
     flags = [parameter("file", Annotated[Path, file], inspect.Parameter.empty)]
     for option in reading_options().values():
-        flags.append(flag_for([option], short_help(option), "Reading the file"))
+        flags.append(flag_for([option], short_help(option), READING_PANEL))
 
-    def gather(values: dict[str, Any]) -> ModelFile:
-        given = {name: value for name, value in values.items() if value is not None}
+    def gather(given: dict[str, Any]) -> ModelFile:
         return ModelFile(given.pop("file"), given)
 
     return gathering(command, "source", flags, gather)

@@ -6,17 +6,17 @@ from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from spinmill.api.quantities import single_valued_names
 from spinmill.api.scans import scan
-from spinmill.api.store import write
+from spinmill.cli import outputs
 from spinmill.cli.printing import show
 from spinmill.errors import Error
 from spinmill.files import replacing
 from spinmill.labels import to_json
 from spinmill.model.model import Model
-from spinmill.spreadsheets import write_csv
 
 _MOST_BETAS = 100_000
 _SUMMARY = ("status", "method", "message", "seconds", "seed", "reading")
@@ -76,10 +76,8 @@ def run(
 ) -> None:
     """Scan, write the files that were asked for, and print the result."""
     curves = scan(model, betas, **arguments)
-    if output and output.suffix.lower() == ".csv":
-        write_csv(_table(curves), output)
-    elif output:
-        write(curves, output)
+    if output:
+        outputs.store(curves, output, _table)
     if plot:
         _write_figure(curves, plot)
     summary = {name: curves.attrs[name] for name in _SUMMARY} | {"seed": int(curves.attrs["seed"])}
@@ -92,17 +90,15 @@ def run(
         show(summary | {"curves": arrays}, as_json)
         return
     print(_printed_table(curves), end="\n\n")
-    printed = {*single_valued_names(curves)}
+    printed = single_valued_names(curves)
     wider = [name for name in curves if f"{name}_error" in curves and name not in printed]
     if wider and not output:
         summary["not printed"] = f"{', '.join(map(str, wider))}; --json or --output gives them"
     show(summary, as_json)
 
 
-def _table(curves: xr.Dataset) -> Any:
+def _table(curves: xr.Dataset) -> pd.DataFrame:
     """A row for each beta. An array's entries get a column each, such as `marginal[a]`."""
-    import pandas as pd
-
     columns = {"beta": curves["beta"].values}
     for name, array in curves.items():
         if array.ndim == 1:
