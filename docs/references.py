@@ -8,6 +8,7 @@ from typing import Any
 
 import typer
 from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
 
 from spinmill.cli.main import app
 from spinmill.cli.model_file import READING_PANEL
@@ -19,6 +20,13 @@ def on_files(files: Files, config: Any) -> Files:
     files.append(File.generated(config, "api.md", content=python_reference()))
     files.append(File.generated(config, "commands.md", content=command_reference()))
     return files
+
+
+def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
+    # The table of verdicts is generated, and needs the room of both side bars.
+    if page.file.src_uri == "gallery/claims.md":
+        page.meta["hide"] = ["navigation", "toc"]
+    return markdown
 
 
 def python_reference() -> str:
@@ -43,11 +51,11 @@ def command_reference() -> str:
     reading = panels(commands["info"])[READING_PANEL]
     for name, command in commands.items():
         lines += [f"## spinmill {name}", *map(paragraph, command.help.split("\n\n"))]
-        for title, flags in panels(command).items():
-            if title == READING_PANEL:
-                lines.append("It also takes the options for [reading the file](#reading-the-file).")
-            else:
-                lines.append(table(title, flags))
+        own = panels(command)
+        reads_a_model = own.pop(READING_PANEL, None)
+        lines += [table(title, flags) for title, flags in own.items()]
+        if reads_a_model:
+            lines.append("It also takes the options for [reading the file](#reading-the-file).")
     return "\n\n".join([*lines, f"## {READING_PANEL}", table("Options", reading)])
 
 
