@@ -1,10 +1,11 @@
 site_name: spinmill
 site_description: Boltzmann samples and log Z for Ising and QUBO models
 strict: true
-# The pages then open from a folder too, with no server.
+# The pages then open from a folder too. Only the search needs a server.
 use_directory_urls: false
 exclude_docs: "*.py"
 hooks: [docs/references.py]
+extra_css: [site.css]
 
 theme:
   name: material
@@ -33,21 +34,25 @@ plugins:
             show_root_heading: true
             show_source: false
             show_bases: false
+            unwrap_annotated: true
             separate_signature: true
             merge_init_into_class: true
             heading_level: 3
 
 nav:
   - Home: README.md
-  - Walk-throughs:
+  - Guides:
       - walkthroughs/figure.md
       - walkthroughs/scan.md
       - walkthroughs/machine.md
       - walkthroughs/reads.md
-  - Guides: [models.md, scans.md, studies.md, reproducing.md, cluster.md]
-  - Gallery:
-      - Figures: gallery/README.md
-      - Verdicts: gallery/claims.md
+      - models.md
+      - scans.md
+      - studies.md
+      - reproducing.md
+      - cluster.md
+      - Gallery of figures: gallery/README.md
+      - Verdicts on the papers: gallery/claims.md
   - Reference:
       - Python: api.md
       - Commands: commands.md
@@ -55,10 +60,16 @@ nav:
       - sampling.md
       - anneal.md
       - sss.md
-      - pns.md
+      - Partial neighbor search: pns.md
       - adaptive.md
       - formats.md
       - config.md
       - performance.md
       - architecture.md
-  - Theory: [theory/engine.md, theory/adaptive.md, theory/certified.md]
+  - Theory:
+      - Elimination and the search: theory/exact.md
+      - theory/engine.md
+      - State space sampling: theory/sss.md
+      - Partial neighbor search: theory/pns.md
+      - The doubly adaptive estimators: theory/adaptive.md
+      - theory/certified.md

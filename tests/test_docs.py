@@ -3,19 +3,18 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pytest
 import typer
 from typer.testing import CliRunner
 
 from spinmill.cli.launch import TARGETS
 from spinmill.cli.main import app
-from spinmill.model.generators import lattice_pairs
 from tests.workflow.driver import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -38,18 +37,12 @@ def name_of(page):
     return str(page.relative_to(ROOT))
 
 
-def write_model(folder):
-    pairs = lattice_pairs((6, 6), periodic=True) + 1
-    signs = np.random.default_rng(0).choice([-1, 1], len(pairs))
-    lines = [f"{i} {j} {sign}\n" for (i, j), sign in zip(pairs, signs, strict=True)]
-    (folder / "model.txt").write_text(f"36 {len(pairs)}\n" + "".join(lines))
-
-
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=name_of)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    write_model(tmp_path)
+    # The manual tells a reader with no model to copy this one.
+    shutil.copy(ROOT / "config/example.txt", "model.txt")
     (tmp_path / "config").symlink_to(ROOT / "config")
     namespace = {}
     for language, code in BLOCK.findall(page.read_text()):
@@ -100,6 +93,21 @@ def test_the_help_and_the_manual_list_every_target():
     for target in TARGETS:
         assert re.search(rf"^ +{target}  +\w", help_of("run"), re.MULTILINE), target
         assert f"`{target}`" in manual
+
+
+@pytest.mark.parametrize("paper", ["sss", "pns", "adaptive"])
+def test_the_table_of_a_papers_algorithms_names_what_exists(paper):
+    files = [*(ROOT / "src/spinmill" / paper).rglob("*.py"), *(ROOT / "tests" / paper).glob("*.py")]
+    known = {file.stem for file in files}
+    for file in files:
+        known.update(re.findall(r"^ *(?:def|class) (\w+)", file.read_text(), re.MULTILINE))
+    page = (ROOT / f"docs/theory/{paper}.md").read_text()
+    section = page.split("## Where the paper's algorithms are")[1].split("\n## ")[0]
+    # Calls and keywords, which hold brackets or "=", are not matched.
+    cited = " ".join(re.findall(r"`([\w.:]+)`", section))
+    names = {*re.findall(r"\w+", cited)} - {"py"}
+    assert len(names) > 20
+    assert names <= known
 
 
 def test_every_benchmark_runs():
