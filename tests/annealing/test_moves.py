@@ -170,7 +170,7 @@ def test_reference_sweeps_follow_their_plain_twin(components):
     replicas, chances = started(path), np.exp(log_mixture)
     for before, share in (0, 0.3), (0.3, 0.8), (0.8, 1):
         numbers = oracles.state_numbers(replicas.states())
-        labels = replicas.spins[:, 5].ravel()
+        labels = replicas.spins[:, -2].ravel()
         assert replicas.energies[0] == pytest.approx(model.energy(spins)[numbers], abs=1e-4)
         assert replicas.energies[1] == pytest.approx(-log_mixture[numbers, labels], abs=1e-4)
         # The test numbers states by their bits, so the component's bits go in front.

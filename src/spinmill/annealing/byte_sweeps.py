@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from spinmill.annealing.digit_tables import update_by_digits
 from spinmill.annealing.flip_rules import NEARLY_FREE, Sweeps
+from spinmill.mcmc.digit_tables import update_by_digits
 from spinmill.mcmc.sweeps import UPDATES, load_stream, store_stream
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.elementary import LOG2_E

@@ -45,14 +45,13 @@ def anneal_population(
     sweeps = sum(leg.shape[1] - 1 for leg in legs)
     stage = max(sweeps // _STAGES, _SHORTEST_STAGE)
     log_z = dynamics.path.log_z_start
+    least_share = _LEAST_EFFECTIVE_SHARE if dynamics.path.bears_resampling else 0.0
     at_stops = []
     for leg in legs:
         for first in range(0, leg.shape[1] - 1, stage):
             chains.advance(leg[:, first : first + stage + 1])
             is_last = first + stage + 1 >= leg.shape[1]
-            log_z += resample(
-                replicas, ancestors, math.inf if is_last else _LEAST_EFFECTIVE_SHARE, rng
-            )
+            log_z += resample(replicas, ancestors, math.inf if is_last else least_share, rng)
         record = Record(stops.observers, rng)
         stops.stay(chains, leg[0, -1], sweeps, record, keep, ancestors)
         families = replicas.count**2 / float((np.bincount(ancestors) ** 2).sum())

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from spinmill.annealing import bit_sweeps
 from spinmill.annealing.bit_sweeps import BIT_LANES, MOST_BONDS, WORDS, Bonds, sweep_bits
 from spinmill.annealing.byte_sweeps import byte_sweep_kernel
-from spinmill.annealing.digit_tables import digit_terms
 from spinmill.annealing.field_sweeps import THRESHOLD_LANES, FieldTerms, sweep_with_fields
 from spinmill.annealing.flip_rules import NEARLY_FREE, Sweeps
 from spinmill.annealing.pattern_sweeps import (
@@ -25,6 +24,7 @@ from spinmill.annealing.pattern_sweeps import (
     sweep_by_patterns,
 )
 from spinmill.costs import annealer as costs
+from spinmill.mcmc.digit_tables import digit_height, digit_terms
 from spinmill.mcmc.layout import SINGLE_PRECISION_LIMIT, Layout, LayoutBuilder
 from spinmill.mcmc.sweeps import STREAM_LANES
 from spinmill.model.model import Model, adjacency, coupling_matrix, field_bounds
@@ -153,13 +153,14 @@ class ByteSweeper:
         size = len(layout.variables)
         kind, terms = self._kind_and_terms(layout, sweeps, math.ceil(replicas / LANES))
         kernel = byte_sweep_kernel(kind)
+        height = digit_height(size) if kind == "digits" else layout.height
         sweep_cost = (
             size * costs.BYTE_UPDATE[kind] + layout.terms.starts[-1] * costs.BYTE_TERM[kind]
         )
 
         def run(states: Spins, from_states: bool, rng: np.random.Generator, work: Work) -> None:
             count = math.ceil(len(states) / LANES)
-            blocks = aligned_zeros((count, layout.height, LANES), np.int8)
+            blocks = aligned_zeros((count, height, LANES), np.int8)
             spins = blocks[:, :size]
             spins[:] = _random_bytes(rng, spins.shape)
             firsts = range(0, len(states), LANES)
@@ -217,7 +218,7 @@ class ByteSweeper:
         suitable = layout.kind == "dense" and len(layout.variables) in _DIGIT_TABLE_ROWS
         if HAS_BYTE_LOOKUP and suitable and saving > costs.DIGIT_TABLE_PAIR:
             couplings = coupling_matrix(self._model)[layout.variables][:, layout.variables]
-            terms, rounding = digit_terms(couplings.toarray() / -layout.unit, layout.terms.fields)
+            terms, rounding = digit_terms(couplings / -layout.unit, layout.terms.fields)
             if 2 * _coldest(sweeps) * layout.unit * rounding <= _LARGEST_ROUNDING:
                 return "digits", terms
         return layout.kind, tuple(layout.terms)

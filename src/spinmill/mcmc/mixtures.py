@@ -24,7 +24,7 @@ class Mixture(NamedTuple):
     log_shares: NDArray[np.float64]
 
 
-def fit_mixture(basins: Basins, trust: float) -> Mixture:
+def fit_mixture(basins: Basins, trust: float, most_components: int = MOST_COMPONENTS) -> Mixture:
     """Return components that between them cover the heavy basins.
 
     The weights are raised to the power `trust`, so that a basin that is underrated is not lost.
@@ -38,7 +38,7 @@ def fit_mixture(basins: Basins, trust: float) -> Mixture:
     nearest = np.zeros(len(weights), int)
     distances = np.full(len(weights), np.inf)
     centre = int(weights.argmax())
-    for number in range(MOST_COMPONENTS):
+    for number in range(most_components):
         to_centre = squares + squares[centre] - 2 * np.einsum("vb,v->b", means, means[:, centre])
         nearest[to_centre < distances] = number
         distances = np.minimum(distances, to_centre)

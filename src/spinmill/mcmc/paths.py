@@ -45,6 +45,8 @@ class Path(ABC):
         Of one sweep of one replica, in the unit of `costs.engine`.
     variants
         How many different paths `for_run` gives.
+    bears_resampling
+        Whether a replica's weight part of the way foretells its weight at the end.
     """
 
     description: str
@@ -52,6 +54,7 @@ class Path(ABC):
     log_z_start: float
     cost: float
     variants: int = 1
+    bears_resampling: bool = True
 
     @abstractmethod
     def start(self, count: int, rng: np.random.Generator, work: Work) -> Replicas:
