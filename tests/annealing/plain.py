@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from tests import oracles
 
 
-def plain_sweep(chances, reduced_energies):
+def plain_sweep(chances, reduced_energies, free_chance=0.5):
     """Push a distribution through an update of each spin. Both have a row for each state."""
     count = len(chances)
     for bit in reversed(range(count.bit_length() - 1)):
@@ -17,12 +17,13 @@ def plain_sweep(chances, reduced_energies):
         cost = reduced_energies[flipped] - reduced_energies
         metropolis = np.exp(np.minimum(-cost, 0))
         rate = np.where(np.abs(cost) <= np.log(2), special.expit(-cost), metropolis)
+        rate[np.abs(cost) < 1e-12] = free_chance
         chances = chances * (1 - rate) + (chances * rate)[flipped]
     return chances
 
 
-def plain_swendsen_wang(model, beta, start):
-    """The distribution after one update from `start`, summed over every set of bonds."""
+def plain_wolff(model, beta, start, seeds):
+    """The distribution after one update from `start`, summed over all bonds and seeds."""
     size = model.size
     edges = np.vstack([model.pairs, [(i, size) for i in range(size)]])
     spins = np.append(start, 1)
@@ -32,12 +33,11 @@ def plain_swendsen_wang(model, beta, start):
     for bonds in itertools.product(*[(False, True) if p else (False,) for p in bond_chances]):
         links = edges[np.array(bonds)].T
         graph = sparse.csr_array((np.ones(links.shape[1]), links), (size + 1, size + 1))
-        count, cluster = csgraph.connected_components(graph, directed=False)
-        for signs in itertools.product((1, -1), repeat=count):
-            if signs[cluster[size]] == 1:
-                number = oracles.state_numbers((spins * np.array(signs)[cluster])[:size])
-                chance = np.where(bonds, bond_chances, 1 - bond_chances).prod()
-                chances[number] += chance / 2 ** (count - 1)
+        _, cluster = csgraph.connected_components(graph, directed=False)
+        chance = np.where(bonds, bond_chances, 1 - bond_chances).prod()
+        for sown in itertools.product(range(size), repeat=seeds):
+            after = np.where(np.isin(cluster, cluster[list(sown)]), -spins, spins)
+            chances[oracles.state_numbers(after[:size] * after[size])] += chance / size**seeds
     return chances
 
 

@@ -20,6 +20,8 @@ pytestmark = pytest.mark.statistical
 LEVEL = 1e-3
 # With a thirtieth of the default cap on work there are many more trials, and each is harder.
 LOW_CAP = 3e8
+# The quick tests, on which the engine's constants were chosen, use the seeds below this.
+FIRST_MODEL = 4200
 
 
 class Trial(NamedTuple):
@@ -43,7 +45,7 @@ def trials(cases, first_seed, method=PopulationAnnealing):
 
 
 def generated(family, count):
-    for seed in range(count):
+    for seed in range(FIRST_MODEL, FIRST_MODEL + count):
         model, exact = family(seed)
         yield seed, model, 1.0, exact
 

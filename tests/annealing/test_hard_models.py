@@ -5,16 +5,18 @@ import pytest
 
 from spinmill import ParallelTempering, PopulationAnnealing
 from spinmill.annealing import sizing
-from spinmill.annealing.reference_fit import fit_reference
+from spinmill.annealing.reference_fit import _driven_away, fit_reference
 from spinmill.annealing.target import Target
 from spinmill.errors import Error
 from spinmill.mcmc.basins import Basins
 from spinmill.mcmc.mixtures import fit_mixture
-from spinmill.model.generators import spin_glass
+from spinmill.mcmc.reference_path import ReferencePath
+from spinmill.model.generators import ising_ferromagnet, spin_glass
 from spinmill.model.model import Model
 from spinmill.papers.comparison.experiments import solvable
 from spinmill.stats.observables import ScanRequest
 from spinmill.stats.runs import Pool, Sampled
+from spinmill.work import Work
 from tests import oracles, penalty_models
 from tests.annealing import hard_cases
 from tests.penalty_models import disguised
@@ -97,6 +99,26 @@ def test_a_large_model_is_annealed_there_and_back(monkeypatch):
     assert np.mean(((means - 0.5) / errors) ** 2) == pytest.approx(1, abs=0.4)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_scan_of_a_critical_lattice_always_has_cluster_moves(seed):
+    model = disguised(ising_ferromagnet((32, 32), periodic=True), seed)
+    method = PopulationAnnealing(population=64, sweeps=150)
+    curves = method.scan(model, ScanRequest(np.array([0.4407])), stream(seed), 1)
+    assert "Wolff" in curves.details["path"]
+
+
+def test_excursions_find_a_well_that_the_reference_lacks():
+    # Two wells of a magnet, of which the reference knows only the one with its spins up
+    heads, tails = np.triu_indices(100, 1)
+    model = Model(np.full(100, 0.02), np.stack([heads, tails], axis=1), np.full(4950, -0.015))
+    known = Basins(np.full((100, 1), 0.85), np.zeros(1))
+    path, work = ReferencePath(model, [fit_mixture(known, 1.0)]), Work("", 0)
+    for repulsion, share in (0.0, 0), (25.0, 1):
+        replicas = path.start(128, stream(), work)
+        strays = _driven_away(path, replicas, known, np.full(2, repulsion), 64, work)
+        assert (strays.means.mean(axis=0) < 0).mean() == pytest.approx(share, abs=0.2)
+
+
 def test_a_large_frozen_glass_is_unreliable(monkeypatch):
     monkeypatch.setattr(sizing, "DEFAULT_WORK", 9e7)
     result = PopulationAnnealing().log_z(spin_glass((40, 40), 0), 4.0, stream(), 1)
@@ -173,6 +195,16 @@ def test_a_scan_takes_betas_of_both_signs_in_any_order(method):
     for name, expected in exact.items():
         value, error = curves.values[name]
         assert (np.abs(value - expected) <= 6.5 * error).all() and error.max() < 0.4, name
+
+
+def test_a_z_below_the_mean_field_bound_is_doubted():
+    model, rng = Model(np.full(20, 0.1)), stream()
+    target, exact = Target(model, 1.0, rng), 20 * np.log(2 * np.cosh(0.1))
+    spins = np.where(rng.random((16, 64, 20)) < 0.45, 1, -1).astype(np.int8)
+    runs = [Sampled({}, some, 64.0, 1) for some in spins]
+    for shortfall in 0.0, 0.3:
+        pool = Pool(runs, exact - shortfall + np.append(0, rng.normal(0, 1e-3, 16)), np.zeros(16))
+        assert ("mean-field" in target.missed_weight(pool, 1.0)) == bool(shortfall)
 
 
 def test_runs_that_lack_the_phase_that_a_trial_found_are_doubted():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse, special
 
+from spinmill.mcmc import reference_path
 from spinmill.mcmc.dynamics import Chains, Dynamics
 from spinmill.mcmc.mixtures import Mixture
 from spinmill.mcmc.observers import GROUPS, Moments, SpinProducts
@@ -11,7 +12,7 @@ from spinmill.mcmc.paths import BetaPath, beta_points
 from spinmill.mcmc.penalty_path import PenaltyPath
 from spinmill.mcmc.reference_path import ReferencePath
 from spinmill.mcmc.set_flips import SetFlips
-from spinmill.mcmc.swendsen_wang import SwendsenWang, frustrated_share
+from spinmill.mcmc.wolff import Wolff, frustrated_share
 from spinmill.model.constraints import Constraints
 from spinmill.model.generators import (
     ising_ferromagnet,
@@ -20,6 +21,7 @@ from spinmill.model.generators import (
     spin_glass,
 )
 from spinmill.model.model import Model
+from spinmill.simd.byte_lookup import HAS_BYTE_LOOKUP
 from spinmill.tempering.exchange import Tally, exchange
 from spinmill.work import Work
 from tests import oracles
@@ -84,6 +86,20 @@ def test_running_energies_and_weights_match_the_states(name):
 
 
 @pytest.mark.parametrize("case", CASES)
+def test_sweeps_follow_their_plain_twin(case):
+    path = BetaPath(without_offset(CASES[case][1]), 1.0)
+    assert path.layout.kind == CASES[case][0]
+    energies = path.model.energy(oracles.all_states(path.model))
+    replicas, chances = started(path), np.full(len(energies), 1 / len(energies))
+    for beta in 0.3, 1.0:
+        path.sweep(replicas, beta_points([[beta, beta]]), WORK)
+        chances = plain.plain_sweep(
+            chances, beta * energies, 15 / 16 if (case, beta) == ("halves", 1) else 0.5
+        )
+    assert oracles.chi_square_p(replicas.states(), chances) > SIGNIFICANCE
+
+
+@pytest.mark.parametrize("case", CASES)
 def test_set_flips_alone_reach_the_boltzmann_distribution(case):
     path = BetaPath(without_offset(CASES[case][1]), 0.7)
     size = path.model.size
@@ -99,21 +115,46 @@ def test_set_flips_alone_reach_the_boltzmann_distribution(case):
 
 
 @pytest.mark.parametrize("beta", [0.6, -0.6])
-def test_swendsen_wang_follows_its_plain_twin(beta):
+def test_wolff_follows_its_plain_twin(beta):
     pairs = [(0, 1), (1, 2), (2, 3), (0, 3), (0, 2), (3, 4)]
     model = Model([0.4, 0, 0, -0.7, 0], pairs, [-1, 0.5, -0.8, 1.2, 0.3, -1])
     path = BetaPath(model, beta)
     replicas, start = started(path), np.array([1, 1, -1, 1, -1], np.int8)
     replicas.spins[:, :5] = start[replicas.variables, None] >> 1
-    SwendsenWang(path).apply(replicas, beta_points([[beta, beta]]), WORK)
+    Wolff(path).apply(replicas, beta_points([[beta, beta]]), WORK)
     spins = replicas.states()
-    assert oracles.chi_square_p(spins, plain.plain_swendsen_wang(model, beta, start)) > SIGNIFICANCE
+    assert oracles.chi_square_p(spins, plain.plain_wolff(model, beta, start, 2)) > SIGNIFICANCE
     assert replicas.energies[0] == pytest.approx(model.energy(spins))
     for _ in range(60):
-        SwendsenWang(path).apply(replicas, beta_points([[beta, beta]]), WORK)
+        Wolff(path).apply(replicas, beta_points([[beta, beta]]), WORK)
     assert (
         oracles.chi_square_p(replicas.states(), oracles.probabilities(model, beta)) > SIGNIFICANCE
     )
+
+
+def test_wolff_adds_seeds_where_clusters_are_small_and_keeps_the_distribution():
+    ring = ising_ferromagnet((400,), periodic=True)
+    path = BetaPath(disguised(ring, 0).to_spin(), 0.5)
+    replicas = started(path, 640)
+    for _ in range(150):
+        before = replicas.states()
+        Wolff(path).apply(replicas, beta_points([[0.5, 0.5]]), WORK)
+    # Two seeds would flip about 1% of the spins.
+    assert (before != replicas.states()).mean() > 0.1
+    # On a long ring the bonds are independent, each with the mean tanh(beta).
+    error = np.sqrt(400 * (1 - np.tanh(0.5) ** 2) / 640)
+    assert abs(replicas.energies[0].mean() + 400 * np.tanh(0.5)) < 4.5 * error
+
+
+def test_wolff_flips_whole_clusters():
+    lattice = ising_ferromagnet((20, 20))
+    # A random part of a lattice, so cold that each of its couplings is a bond
+    pairs = lattice.pairs[np.random.default_rng(0).random(len(lattice.pairs)) < 0.55]
+    path = BetaPath(Model(np.zeros(400), pairs, -np.ones(len(pairs))), 50.0)
+    replicas = started(path, 128)
+    replicas.spins[:] = 0
+    Wolff(path).apply(replicas, beta_points([[50.0, 50.0]]), WORK)
+    assert (replicas.energies[0] == -len(pairs)).all() and (replicas.states() < 0).mean() > 0.3
 
 
 def test_frustration_is_measured_in_any_gauge():
@@ -160,8 +201,36 @@ def test_pair_flips_keep_the_distribution_and_the_energies():
     assert chains.replicas.energies == pytest.approx(at_states, abs=1e-3)
 
 
+@pytest.fixture(params=["sparse", "digits"])
+def either_field(request, monkeypatch):
+    """Make every reference path sum its fields in one of its two ways."""
+    if request.param == "digits" and not HAS_BYTE_LOOKUP:
+        pytest.skip("digit tables need AVX2")
+    monkeypatch.setattr(reference_path, "NANOSECONDS_PER_DIGIT_TERM", 0)
+    monkeypatch.setattr(reference_path, "_FEWEST_DIGIT_TERMS", 999 * (request.param == "sparse"))
+    return request.param
+
+
+def test_reference_sweeps_keep_the_energies_of_a_shuffled_machine(either_field):
+    rng = np.random.default_rng(0)
+    weights = rng.normal(size=(150, 70))
+    weights[3] = 0
+    machine = Model.from_rbm(weights, rng.normal(size=150), rng.normal(size=70))
+    model = without_offset(disguised(machine, 0))
+    mixture = Mixture(rng.normal(size=(220, 1)), np.zeros(1))
+    path = ReferencePath(model, [mixture])
+    replicas = started(path, 128)
+    assert (replicas.spins.shape[1] > 222) == (either_field == "digits")
+    path.sweep(replicas, path.corners[None, ::4], WORK)
+    spins = replicas.states()
+    # Some hundred flips, each with a field that is rounded by about 2e-5
+    assert replicas.energies[0] == pytest.approx(model.energy(spins), abs=1e-2)
+    log_norm = np.logaddexp(mixture.fields, -mixture.fields).sum()
+    assert replicas.energies[1] == pytest.approx(log_norm - spins @ mixture.fields[:, 0], abs=1e-2)
+
+
 @pytest.mark.parametrize("components", [1, 3, 16])
-def test_reference_sweeps_follow_their_plain_twin(components):
+def test_reference_sweeps_follow_their_plain_twin(components, either_field):
     model, rng = without_offset(oracles.random_model(5, 6, scale=0.6)), np.random.default_rng(1)
     mixture = Mixture(rng.normal(size=(5, components)), special.log_softmax(rng.random(components)))
     spins = oracles.all_states(model)

@@ -93,8 +93,8 @@ def test_a_hidden_phase_is_noticed_though_all_runs_agree(monkeypatch):
     result = log_z(model, plain=True, **SMALL)
     assert result.status == "unreliable" and "first-order" in result.message
     monkeypatch.setattr(target, "missed_share", lambda *_: 0.0)
-    fooled = log_z(model, plain=True, **SMALL)
-    assert fooled.status == "estimate" and fooled.high < exact - 1
+    by_its_bound = log_z(model, plain=True, **SMALL)
+    assert "mean-field" in by_its_bound.message and by_its_bound.high < exact - 1
 
 
 def test_too_little_work_is_unreliable_and_says_what_to_raise():

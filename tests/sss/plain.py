@@ -1,6 +1,6 @@
 """Algorithms 3 to 6 in plain Python, close to the paper's pseudocode: the compiled code's twin.
 
-Variables are branched on in their order, and the errata of docs/sss.md are mended.
+Variables are branched on in their order, and the errata of docs/theory/sss.md are mended.
 """
 
 import math

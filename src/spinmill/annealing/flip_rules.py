@@ -13,12 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from spinmill.mcmc.sweeps import FREE_FLIP_CHANCE
+
 RULES = ("metropolis", "heat-bath", "plain-metropolis")
 
 NEARLY_FREE = 0.003  # the largest |beta dE| of such a flip
-# On a ±J lattice, a chance of 1/2 takes three times the sweeps to a given energy that 15/16 does,
-# and a chance closer to 1 gains little more.
-_FREE_FLIP_CHANCE = 15 / 16
 # In a sweep so hot that all flips are nearly free, this one mixes at once.
 _HOT_FLIP_CHANCE = 1 / 2
 
@@ -39,5 +38,5 @@ def sweeps_under(rule: str, betas: NDArray[np.float64], largest_field: float) ->
     if rule != "metropolis":
         return Sweeps(betas.copy(), np.ones(len(betas)))
     hottest = NEARLY_FREE / 2 / largest_field if largest_field else math.inf
-    chances = np.where(np.abs(betas) <= hottest, _HOT_FLIP_CHANCE, _FREE_FLIP_CHANCE)
+    chances = np.where(np.abs(betas) <= hottest, _HOT_FLIP_CHANCE, FREE_FLIP_CHANCE)
     return Sweeps(betas.copy(), chances)

@@ -17,7 +17,7 @@ from spinmill.mcmc.dynamics import Dynamics
 from spinmill.mcmc.penalty_path import PenaltyPath, typical_penalty
 from spinmill.mcmc.row_terms import fits_single_precision
 from spinmill.mcmc.set_flips import SetFlips
-from spinmill.mcmc.swendsen_wang import SwendsenWang, frustrated_share
+from spinmill.mcmc.wolff import Wolff, frustrated_share, hottest_for_clusters
 from spinmill.model.constraints import find_constraints, objective_of
 from spinmill.model.model import Model, to_spins, total_weight
 from spinmill.simd.blocks import LANES
@@ -46,9 +46,11 @@ _GOOD_ERROR = 0.005
 _ADEQUATE_ERROR = 0.04
 # Another plan must do this much better than the plain one.
 _CLEAR_GAIN = 2.0
-# Cluster moves on a lattice cure slow modes that no trial is long enough to feel, and never cost
-# as much as a factor of 2. So they are kept unless they do this much worse.
+# Cluster moves on a lattice cure slow modes that no trial is long enough to feel. So without any
+# frustration they need no trial, and with a little they are kept unless they do this much worse.
 _CLUSTER_PREFERENCE = 8.0
+# Their share of the time, without and with a scan. The magnetisation relaxes through them alone.
+_CLUSTER_TIME_SHARE = {False: 0.4, True: 0.7}
 _LATTICE_DEGREE = 8
 _WEAK_FIELDS = 0.02  # as a share of all weights; stronger ones pin the large clusters
 _MOST_FRUSTRATION = 0.1
@@ -98,17 +100,23 @@ def best_plan(
     """Return the plan whose trial does best, among those that can reach the stops."""
     if budget < _SMALLEST_BUDGET or not (len(target.model.pairs) and target.beta):
         return Choice(plain)
+    path = target.plain_path
+    degree = 2 * len(target.model.pairs) / target.model.size
+    field_share = np.abs(target.model.linear).sum() / total_weight(target.model)
+    frustration = frustrated_share(target.model, target.beta)
+    clusters = None
+    if frustration < _MOST_FRUSTRATION and (hottest := hottest_for_clusters(path)) < math.inf:
+        time_share = _CLUSTER_TIME_SHARE[stops.betas is not None]
+        clusters = Dynamics(path, [Wolff(path, hottest, time_share)])
+    suits_clusters = bool(clusters) and degree <= _LATTICE_DEGREE and field_share < _WEAK_FIELDS
+    if clusters and suits_clusters and not frustration:
+        return Choice(fit_plan(clusters, _SCHEDULE_SHARE * budget, rng)[0])
+
     trials = _Trials(target, budget, rng, threads)
     trials.add(plain, _CLEAR_GAIN)
     if trials.any_reaches(_GOOD_ERROR):
         return Choice(plain)
-
-    degree = 2 * len(target.model.pairs) / target.model.size
-    is_unfrustrated = frustrated_share(target.model, target.beta) < _MOST_FRUSTRATION
-    field_share = np.abs(target.model.linear).sum() / total_weight(target.model)
-    suits_clusters = is_unfrustrated and degree <= _LATTICE_DEGREE and field_share < _WEAK_FIELDS
-    if is_unfrustrated:
-        clusters = Dynamics(target.plain_path, [SwendsenWang(target.plain_path)])
+    if clusters:
         trials.add(clusters, _CLUSTER_PREFERENCE if suits_clusters else 1)
         if suits_clusters and not trials.made:  # too large for any trial
             return Choice(fit_plan(clusters, _SCHEDULE_SHARE * budget, rng)[0])
@@ -122,9 +130,9 @@ def best_plan(
     has_wells = gap < _MEAN_FIELD_GAP + _MEAN_FIELD_GAP_PER_NEIGHBOUR * degree
     needs_reference = has_wells and not (suits_clusters or trials.any_reaches(_ADEQUATE_ERROR))
     if needs_reference and fits_single_precision(model):
-        path = fit_reference(model, _REFERENCE_SHARE * budget, rng, threads)
-        if path is not None:
-            trials.add(Dynamics(path))
+        reference = fit_reference(model, _REFERENCE_SHARE * budget, rng, threads)
+        if reference is not None:
+            trials.add(Dynamics(reference))
     return trials.best(plain)
 
 
@@ -165,9 +173,6 @@ class _Trials:
         pool = self._run(tried, runs, sweeps)
         self._target.remember(pool)
         variance = LANES * sweeps * pool.details["spread"] ** 2
-        if dynamics.path.variants > 1:
-            # Replicas hop between wells too seldom for the schedule's pilot to see it.
-            tried = tried._replace(weight_variance=max(tried.weight_variance, variance))
         self.made.append(_Trial(Choice(tried, variance * dynamics.cost), pool, preference))
 
     def any_reaches(self, error: float) -> bool:

@@ -25,6 +25,7 @@ _WINDOW = 16
 # A short pilot misses rare flips, so this share of the sweeps is spread evenly over the corners.
 _EVEN_SHARE = 0.1
 _FROZEN_CORRELATION = 0.3
+_LOOKS = 2
 
 
 class AnnealingPlan(NamedTuple):
@@ -78,7 +79,8 @@ def fit_plan(
     with Work("fitting the schedule", window * per_window) as work:
         pilot = Chains(dynamics, dynamics.path.start(_PILOT_REPLICAS, rng, work), work)
         lengths = np.array([_length(pilot, *ends, window, rng) for ends in pairwise(corners)])
-        is_frozen = _is_frozen(pilot)
+        # A pilot that was merely hurried has thawed by the time of a second look.
+        is_frozen = all(_is_frozen(pilot) for _ in range(_LOOKS))
     shares = lengths / (lengths.sum() or 1) * (1 - _EVEN_SHARE) + _EVEN_SHARE / len(lengths)
     progress = np.append(0, np.cumsum(shares))
     weight_variance = 2 * window * float(lengths.sum()) ** 2

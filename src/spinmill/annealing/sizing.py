@@ -40,6 +40,9 @@ _LARGEST_BYTES = 16e9
 # the most that populations of one block can bear. Resampling helps more where replicas freeze.
 _WANTED_VARIANCE = 0.125
 _LARGEST_VARIANCE = {False: 1.0, True: 8.0}
+# From a fitted reference, replicas hop between wells too seldom for the schedule's pilot to see it.
+# On trained machines, fewer sweeps than this leave the odd replica with a huge weight.
+_SWEEPS_BETWEEN_WELLS = 1000
 _BLOCKS_THERE_AND_BACK = 2
 # The midpoint needs log weights that are nearly normal, as sums over many spins are.
 _FEWEST_SPINS_THERE_AND_BACK = 500
@@ -111,7 +114,7 @@ class Rounds:
                 # The trials are kept small beside what the plain path would cost.
                 budget = DEFAULT_WORK if outcome.has_fault else min(4 * cost, DEFAULT_WORK)
                 plan, inefficiency = self._best(plain, budget)
-                if plan is not plain:
+                if inefficiency < math.inf and plan is not plain:
                     cost = max(inefficiency / WANTED_ERROR**2, self._first_cost(plan))
 
     def _fixed(self) -> Outcome:
@@ -173,7 +176,9 @@ class Rounds:
         amount = cost / (self._runs * self._sweep_cost(plan))
         population, sweeps = (None, None) if free else (self._population, self._sweeps)
         if population is None:
-            length = sweeps or max(math.sqrt(amount), plan.weight_variance / _WANTED_VARIANCE, 1)
+            shortest = _SWEEPS_BETWEEN_WELLS if plan.dynamics.path.variants > 1 else 1
+            needed = max(plan.weight_variance / _WANTED_VARIANCE, shortest)
+            length = sweeps or max(math.sqrt(amount), needed)
             wanted = min(amount / length, _POPULATION_BYTES / self._replica_bytes) - LANES / 2
             for_draws = self._stops.draws / self._runs
             if not sweeps and amount < for_draws * plan.weight_variance:

@@ -118,6 +118,9 @@ class Target:
                 f"they missed states that weigh at least {missed:.0%} of the Z that they found, "
                 "as happens at a first-order transition"
             )
+        bound = self.basins(beta).log_weights.max()
+        if pool.log_z[0] + 2 * pool.margin + self.rounding + _NEGLIGIBLE < bound:
+            return "their Z is below what mean-field theory proves it to be at least"
         if beta == self.beta and self._contradicts_a_trial(pool, spins):
             return "they missed states that a trial run found on another path"
         return ""

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from spinmill.errors import Error
 from spinmill.model.clamping import clamp_array, clamped_model, label_positions
-from spinmill.model.conversion import as_model as as_model
 from spinmill.model.model import Model, from_spins, lower_value
 from spinmill.model.states import labelled_states
 

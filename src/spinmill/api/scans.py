@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinmill.api.dispatch import Call, warn_if_unreliable
-from spinmill.api.inputs import Clamp, ModelLike, as_model
+from spinmill.api.inputs import Clamp, ModelLike
 from spinmill.api.methods import MethodChoice
 from spinmill.api.quantities import QUANTITIES
 from spinmill.errors import Error
+from spinmill.model.conversion import as_model
 from spinmill.seeds import Seed
 from spinmill.stats.observables import Curves, ScanRequest
 from spinmill.stats.weights import Estimate

@@ -15,10 +15,10 @@ REFERENCE_PER_COMPONENT = 1.5
 # One mean-field sweep from one start.
 MEAN_FIELD_PER_SPIN = 1.0
 MEAN_FIELD_PER_TERM = 0.06
-# One Swendsen-Wang update, and summing the energies afresh after it. On a square lattice it takes
-# a third of this when cold, and twice this at the transition.
-SWENDSEN_WANG_PER_SPIN = 1.6
-SWENDSEN_WANG_PER_PAIR = 0.5
+# One Wolff update near a square lattice's transition, and summing the energies afresh after it. The
+# passes over the pairs grow in number as the side, the root of the size. Cold, it takes half.
+WOLFF_PER_PAIR = 0.3
+WOLFF_PER_PAIR_AND_SIDE = 0.0045
 # Offering every fixed set its flip.
 SET_FLIP_PER_SET = 0.35
 SET_FLIP_PER_MEMBER = 0.01

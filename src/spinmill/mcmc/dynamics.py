@@ -7,8 +7,6 @@ from spinmill.mcmc.paths import Path
 from spinmill.mcmc.replicas import Points, Replicas
 from spinmill.work import Work
 
-# A move takes about this share of the time. The gain is flat around it.
-_MOVE_SHARE = 0.4
 _FEWEST_SWEEPS_BETWEEN = 4
 # Rounding errors build up in the running energies, so they are summed afresh this often.
 _SWEEPS_BETWEEN_SUMS = 512
@@ -23,10 +21,16 @@ class Move(Protocol):
         Its name in a result's message.
     cost
         Of one update of one replica, in the unit of `costs.engine`.
+    time_share
+        What it deserves of the time that it and the sweeps take.
+    path_share
+        Roughly the share of an anneal in which it is made at all.
     """
 
     description: str
     cost: float
+    time_share: float
+    path_share: float
 
     def apply(self, replicas: Replicas, schedule: Points, work: Work) -> None:
         """Update each replica and its energies once, at the end of a schedule of one step."""
@@ -41,15 +45,17 @@ class Dynamics(NamedTuple):
     @property
     def cost(self) -> float:
         """Of one sweep of one replica, with its share of the moves."""
-        return self.path.cost + sum(move.cost / self.interval for move in self.moves)
+        return self.path.cost + sum(
+            move.cost * move.path_share / self.interval for move in self.moves
+        )
 
     @property
     def interval(self) -> int:
         """The sweeps after which the moves are made."""
         if not self.moves:
             return _SWEEPS_BETWEEN_SUMS
-        in_sweeps = sum(move.cost for move in self.moves) / self.path.cost
-        return max(round(in_sweeps * (1 / _MOVE_SHARE - 1)), _FEWEST_SWEEPS_BETWEEN)
+        for_sweeps = sum(move.cost * (1 / move.time_share - 1) for move in self.moves)
+        return max(round(for_sweeps / self.path.cost), _FEWEST_SWEEPS_BETWEEN)
 
     @property
     def description(self) -> str:

@@ -42,6 +42,8 @@ class SetFlips:
     """A `Move` on a `BetaPath`. `sets` is a sparse matrix of ones, with a row for each set."""
 
     description = "flips of fixed sets of spins"
+    time_share = 0.4  # the gain is flat around it
+    path_share = 1.0
 
     def __init__(self, path: BetaPath, sets: Any) -> None:
         terms = _cut_terms(path, sets)

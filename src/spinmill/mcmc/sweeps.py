@@ -2,11 +2,13 @@
 
 A flip that costs dE has the odds exp(beta dE) against it. Metropolis accepts it with probability
 min(1, 1/odds), and heat bath with 1/(1 + odds). The kernels use heat bath where |log2 odds| is at
-most `heat_bath_limit` and Metropolis elsewhere, which keeps detailed balance for any limit.
+most `heat_bath_limit` and Metropolis elsewhere, which keeps detailed balance for any limit. Where
+whole-number weights leave only flips that cost nothing within the limit, those take a fixed chance.
 
 Throughout, `spins` is one block, an int8 array of shape (rows, 64) as in `simd.blocks`; `terms` is
 a `layout.RowTerms` as a plain tuple; and a *cost* is dE / (2 unit), the spin times its local field.
-The plain twin of every kernel is `after_sweeps` in tests/kernels/test_sweeps.py.
+The plain twins are `after_sweeps` in tests/kernels/test_sweeps.py, for the updates under the
+annealer's rules, and `plain_sweep` in tests/annealing/plain.py.
 """
 
 from functools import cache
@@ -52,6 +54,9 @@ _TABULATED_COSTS = ((np.arange(64) + 32) % 64 - 32).astype(np.float32)
 _ROWS_PER_SUM = 256
 _RANDOM_RANGE = 2.0**31
 _WIDENED_BYTES = 4 * LANES
+# Any chance below 1 keeps a spin without a field from alternating for ever. On a ±J lattice, 1/2
+# takes three times the sweeps that this does, and a chance closer to 1 gains little more.
+FREE_FLIP_CHANCE = 15 / 16
 
 
 @inlined
@@ -87,6 +92,11 @@ def inverse_probability(log_odds: Any, acceptance: Any) -> Any:
 @inlined
 def _heat_bath_within(limit: float) -> Any:
     return np.float32(limit), np.float32(-np.inf), np.float32(1), np.float32(1)
+
+
+@inlined
+def _free_flips() -> Any:
+    return np.float32(0), np.float32(1), np.float32(1 / FREE_FLIP_CHANCE), np.float32(0)
 
 
 @inlined
@@ -305,6 +315,7 @@ def sweep_kernel(kind: KernelKind) -> Any:
     - log weights, likewise, to which it adds the importance weight of each change of beta.
     """
     update = UPDATES[kind]
+    is_integer = kind == "integer"
     # An infinite factor would make nonsense of a flip that costs nothing.
     largest_factor = 1e300 if kind == "precise" else 1e30
 
@@ -314,7 +325,6 @@ def sweep_kernel(kind: KernelKind) -> Any:
     ) -> None:
         spins, streams, energies, log_weights = blocks
         size = len(terms[3])
-        acceptance = _heat_bath_within(heat_bath_limit)
         for block in range(len(spins)):
             stream = load_stream(streams[block])
             previous = beta
@@ -325,6 +335,9 @@ def sweep_kernel(kind: KernelKind) -> Any:
                 previous = current
                 factor = current * unit * (2 * LOG2_E)
                 factor = min(max(factor, -largest_factor), largest_factor)
+                acceptance = _heat_bath_within(heat_bath_limit)
+                if is_integer and abs(factor) > heat_bath_limit:
+                    acceptance = _free_flips()
                 for first in range(0, size, _ROWS_PER_SUM):
                     rows = (first, min(first + _ROWS_PER_SUM, size))
                     change, stream = update(spins[block], terms, rows, factor, acceptance, stream)

@@ -15,7 +15,7 @@ from scipy import optimize, special
 from spinmill.model.model import Model
 from spinmill.sss.heuristics import Spins
 from spinmill.sss.reads.conditionals import Columns, Conditionals, fit_conditionals
-from spinmill.stats.weights import normalised, weight_ess
+from spinmill.stats.weights import normalised, systematic_resample, weight_ess
 from spinmill.work import Work
 
 _MOST_REFITS = 5
@@ -135,8 +135,6 @@ def _resampled(
 ) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
     """Return a smaller set of the draws to fit, with counts that sum to its effective size."""
     size = int(2 * _REFIT_ESS * len(weights))
-    points = (np.arange(size) + rng.random()) / size  # systematic resampling
-    chosen = np.minimum(np.searchsorted(np.cumsum(weights), points), len(weights) - 1)
-    rows, repeats = np.unique(chosen, return_counts=True)
+    rows, repeats = np.unique(systematic_resample(weights, size, rng), return_counts=True)
     shares = repeats / size
     return rows, shares * weight_ess(shares)
