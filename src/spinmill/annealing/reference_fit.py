@@ -78,7 +78,7 @@ def fit_reference(
 
         path = path_from(_mean_field_states(model, starts, stream, work), _TRUST_IN_BOUNDS)
         plan, _ = fit_plan(Dynamics(path), _REFITS * per_sweep * sweeps / 100, stream)
-        ends = []
+        ends: list[Basins] = []
         for _ in range(_REFITS):
             latest, replicas = anneal(path)
             ends = [*ends[-1:], latest]
@@ -142,11 +142,11 @@ def _driven_away(
 
 def _mean_spins(chains: Chains, sweeps: int) -> NDArray[np.float64]:
     """Of shape (variable, replica), over this many sweeps at the target."""
-    total = 0
+    total = np.zeros((len(chains.replicas.variables), chains.replicas.count))
     for _ in range(_SNAPSHOTS):
         chains.stay(chains.dynamics.path.corners[-1], sweeps // _SNAPSHOTS)
         total += chains.replicas.states().T
-    return np.divide(total, _SNAPSHOTS)
+    return total / _SNAPSHOTS
 
 
 def _with_mirrors(model: Model, basins: Basins) -> Basins:
