@@ -69,6 +69,7 @@ nav:
   - Theory:
       - Elimination and the search: theory/exact.md
       - theory/engine.md
+      - theory/anneal.md
       - State space sampling: theory/sss.md
       - Partial neighbor search: theory/pns.md
       - The doubly adaptive estimators: theory/adaptive.md
