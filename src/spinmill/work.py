@@ -50,6 +50,8 @@ class Work:
         self.threads = thread_count(threads)
         self._stop = threading.Event()
         self._lock = threading.Lock()
+        # Elimination maps over one table after another, each too brief to repay starting threads.
+        self._pool: ThreadPoolExecutor | None = None
         # Making a bar costs more than the smallest calls do, so it waits until it is due.
         self._bar: Any = None
         self._description = description
@@ -61,6 +63,8 @@ class Work:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown()
         if self._bar is not None:
             self._bar.close()
 
@@ -92,7 +96,7 @@ class Work:
         items = list(items)
         if self.threads == 1 or len(items) < 2:
             return [function(item) for item in items]
-        pool = ThreadPoolExecutor(self.threads)
+        pool = self._pool = self._pool or ThreadPoolExecutor(self.threads)
         try:
             futures = [pool.submit(function, item) for item in items]
             for future in wait(futures, return_when=FIRST_EXCEPTION).done:
@@ -100,6 +104,5 @@ class Work:
             return [future.result() for future in futures]
         except BaseException:
             self._stop.set()
-            raise
-        finally:
             pool.shutdown(cancel_futures=True)
+            raise
