@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
 from spinmill.adaptive.options import (
@@ -88,7 +87,7 @@ def method_name(task: str, method: object) -> str:
     if isinstance(method, type) and issubclass(method, MethodOptions):
         raise Error(f"method must be an instance, such as spinmill.{method.__name__}()")
     name = method.name if isinstance(method, MethodOptions) else method
-    return one_of("method", name, _method_names(task))
+    return one_of("method", name, ("auto", *methods_for(task)))
 
 
 def given_options(task: str, method: object, keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -116,11 +115,6 @@ def given_options(task: str, method: object, keywords: Mapping[str, Any]) -> dic
 def configured(method: str | MethodOptions, options: Mapping[str, Any]) -> MethodOptions:
     """Return the instance of a method that has these options."""
     return replace(DECLARED[method]() if isinstance(method, str) else method, **options)
-
-
-@cache
-def _method_names(task: str) -> tuple[str, ...]:
-    return ("auto", *methods_for(task))
 
 
 def _options(task: str, method: str) -> dict[str, Option]:
