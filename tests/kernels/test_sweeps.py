@@ -135,6 +135,16 @@ def test_clamps_and_starts_follow_the_plain_chain(anneal, case, rule, betas):
     assert oracles.chi_square_p(spins, expected) > SIGNIFICANCE
 
 
+@pytest.mark.parametrize("rule", ["metropolis", "plain-metropolis"])
+def test_cold_sweeps_of_bits_follow_the_plain_chain(anneal, rule):
+    # A ring with a tail has spins of both parities, and free flips.
+    model = Model(np.zeros(6), [(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (0, 5)], np.ones(6))
+    betas = [1.6, 3.2, 0.5, 1.6, 1.6, 3.2]
+    spins = anneal("bits", model, rule, betas, 20 * REPLICAS, 6)
+    expected = after_sweeps(model, betas, rule, np.full(64, 1 / 64), range(6))
+    assert oracles.chi_square_p(spins, expected) > SIGNIFICANCE
+
+
 @each_small_model
 def test_long_runs_reach_the_boltzmann_distribution(anneal, case):
     model = SMALL[case]
@@ -165,7 +175,7 @@ LARGE = {
 
 
 @pytest.mark.parametrize("case", LARGE)
-@pytest.mark.parametrize("beta", [0.03, 0.3, 1.2])
+@pytest.mark.parametrize("beta", [0.03, 0.3, 1.2, 1.6, 3.2])
 def test_every_flip_of_a_large_model_has_its_probability(anneal, case, beta):
     model = LARGE[case]
     before = np.random.default_rng(3).choice([-1, 1], (12_000, model.size))

@@ -9,6 +9,10 @@ spin's d bonds are satisfied, its *level* is s - ceil(d/2), and a flip costs 2 u
 (2 level + d mod 2). So a flip from a negative level is certain. Levels are added up bit by bit, in
 planes, and then fall into classes 0 to 3, or 0 to 7, of which the last takes all higher levels too.
 
+In a cold sweep, hardly any flip that costs something is taken. Random planes then decide only the
+free flips. For the others, the kernel skips from one *candidate* replica to the next, by geometric
+waiting times at the chance of the cheapest such flip, and thins the candidates to their own chance.
+
 The plain twin is `after_sweeps` in tests/kernels/test_sweeps.py.
 """
 
@@ -19,6 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmill.annealing.flip_rules import Sweeps
+from spinmill.mcmc.sweeps import FREE_FLIP_CHANCE
 from spinmill.simd.compiling import inlined, kernel
 from spinmill.simd.sfc import SFC_LANES, load_sfc, next_sfc, store_sfc
 from spinmill.simd.streams import uniform
@@ -41,8 +46,11 @@ MOST_BONDS = 1 << 15  # of one spin
 # in four updates of a plane, which is then finished alone.
 _DIGITS = 10
 _CLASSES = 8
-# Below this, the last of four classes flips so seldom that its replicas can be finished alone.
+# Flips with a chance below this are so few that their replicas can be finished alone. A sweep is
+# cold if that holds for every flip that costs anything.
 _RARE = 2.0**-9
+# A free flip is refused where this many random planes are all 0.
+_FREE_FLIP_PLANES = round(-math.log2(1 - FREE_FLIP_CHANCE))
 _ALL = np.uint64(2**64 - 1)
 # Where things lie in the working planes: the unions of the classes 0 to 3 and of 4 to 7, the bits
 # of the levels, and the flips with the replicas that are still to be finished.
@@ -72,20 +80,36 @@ class FlipChances(NamedTuple):
 
     # [parity, half, digit] is the place of the union of the classes whose chance has a 1 there.
     unions: NDArray[np.uint32]
-    # [parity, class] is what is left of a chance after those digits, scaled to [0, 1].
+    # [parity, class] is what is left of a chance after those digits, scaled to [0, 1]. In a cold
+    # sweep it is the chance of a candidate.
     remainders: NDArray[np.float64]
+    # [parity] is the mean wait for a candidate, in replicas; 0 unless the sweep is cold.
+    mean_waits: NDArray[np.float64]
+    # [parity] is the number of replicas that come before the next candidate, once rounded down.
+    waits: NDArray[np.float64]
 
 
 def working_space() -> tuple[NDArray[np.uint64], FlipChances]:
     """Return the last two arguments of `sweep_bits`."""
-    chances = FlipChances(np.zeros((2, 2, _DIGITS), np.uint32), np.zeros((2, _CLASSES)))
+    unions = np.zeros((2, 2, _DIGITS), np.uint32)
+    chances = FlipChances(unions, np.zeros((2, _CLASSES)), np.zeros(2), np.zeros(2))
     return aligned_zeros((_UNFINISHED + 1, WORDS), np.uint64), chances
 
 
 @inlined(allocates=False)
-def _fill_chances(chances: FlipChances, step_cost: float, free_chance: float) -> None:
+def _fill_chances(
+    chances: FlipChances, step_cost: float, free_chance: float, rng_state: Any
+) -> None:
     """Write out the probabilities of a sweep in which 2 units of energy have this beta dE."""
     for parity in range(2):
+        cheapest = math.exp(-step_cost * (2 - parity))
+        if cheapest < _RARE:
+            chances.mean_waits[parity] = -1 / math.log1p(-cheapest)
+            chances.waits[parity] = -math.log(uniform(rng_state)) * chances.mean_waits[parity]
+            for level in range(1 - parity, _CLASSES):
+                chances.remainders[parity, level] = math.exp(-2 * step_cost * (level + parity - 1))
+            continue
+        chances.mean_waits[parity] = 0
         for half in range(2):
             for digit in range(_DIGITS):
                 chances.unions[parity, half, digit] = half * _HIGH_UNIONS * WORDS
@@ -188,6 +212,32 @@ def _draw_digits(
 
 
 @inlined(allocates=False)
+def _draw_free_flips(stream: Any) -> Any:
+    """Return a plane that has 1 with `FREE_FLIP_CHANCE`, and the advanced stream."""
+    taken = _plane_of(0)
+    for _ in range(_FREE_FLIP_PLANES):
+        random, stream = next_sfc(stream)
+        taken |= random
+    return taken, stream
+
+
+@inlined(allocates=False)
+def _draw_candidates(planes: Any, chances: FlipChances, parity: int, rng_state: Any) -> Any:
+    """Return the plane of the candidates among the next 256 replicas of a cold sweep."""
+    candidates = _plane_of(0)
+    wait = chances.waits[parity]
+    if wait < BIT_LANES:
+        store(planes, _UNDECIDED * WORDS, candidates)
+        while wait < BIT_LANES:
+            lane = int(wait)
+            planes[_UNDECIDED, np.uint64(lane >> 6)] |= np.uint64(1) << np.uint64(lane & 63)
+            wait = lane + 1 - math.log(uniform(rng_state)) * chances.mean_waits[parity]
+        candidates = load(planes, _UNDECIDED * WORDS, WORDS)
+    chances.waits[parity] = wait - BIT_LANES
+    return candidates
+
+
+@inlined(allocates=False)
 def _finish_alone(
     planes: Any, bits: int, last_class: int, remainders: Any, step_cost: float, rng_state: Any
 ) -> None:
@@ -239,7 +289,7 @@ def sweep_bits(
     stream = load_sfc(plane_state)
     for step in range(len(sweeps.betas)):
         step_cost = min(sweeps.betas[step] * unit * 2, 1e30)
-        _fill_chances(chances, step_cost, sweeps.chances[step])
+        _fill_chances(chances, step_cost, sweeps.chances[step], scalar_state)
         third_level_is_rare = math.exp(-6 * step_cost) < _RARE
         for spin in free:
             own = load(spins, spin * WORDS, WORDS)
@@ -256,7 +306,19 @@ def sweep_bits(
                 spins, bonds, spin, own, planes
             )
             parity = count & 1
-            if count < 8 or third_level_is_rare:
+            if chances.mean_waits[parity]:
+                last_class = 7
+                beyond = _plane_of(0)
+                free_flips = _plane_of(0)
+                if not parity:
+                    free_flips = uphill & ((ones | twos | fours | higher) ^ _ALL)
+                costly = uphill ^ free_flips
+                if not parity and sweeps.chances[step] < 1:
+                    taken, stream = _draw_free_flips(stream)
+                    free_flips &= taken
+                candidates = _draw_candidates(planes, chances, parity, scalar_state)
+                drawn = free_flips, costly & candidates, stream
+            elif count < 8 or third_level_is_rare:
                 last_class = 3
                 beyond = (fours | higher) & uphill
                 _store_unions(planes, _LOW_UNIONS, ones | beyond, twos | beyond, uphill)
