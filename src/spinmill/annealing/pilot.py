@@ -11,7 +11,7 @@ from spinmill.annealing.reference_fit import fit_reference
 from spinmill.annealing.schedule import AnnealingPlan, fit_plan
 from spinmill.annealing.stops import Stops
 from spinmill.annealing.target import Target
-from spinmill.costs.engine import SET_SEARCH, SET_SEARCH_PER_PAIR
+from spinmill.costs.engine import DEFAULT_WORK, SET_SEARCH, SET_SEARCH_PER_PAIR
 from spinmill.mcmc.droplets import find_sets
 from spinmill.mcmc.dynamics import Dynamics
 from spinmill.mcmc.penalty_path import PenaltyPath, typical_penalty
@@ -40,12 +40,15 @@ _TRIAL_OVERRUN = 4
 _TELLING_SPREAD = 1.0
 
 # Standard errors of log Z that the whole budget would bring. Below the first, nothing but the plain
-# path is tried. Below the second, no reference is: a path that passes through the hot states finds
-# light wells that a fit may leave out.
+# path is tried. Below the second, with at least the default work, no reference is: a path that
+# passes through the hot states finds light wells that a fit may leave out.
 _GOOD_ERROR = 0.005
 _ADEQUATE_ERROR = 0.04
 # Another plan must do this much better than the plain one.
 _CLEAR_GAIN = 2.0
+# A short trial flatters a reference, whose variance comes from rare and heavy replicas. So it must
+# do this much better still, where another path works at all.
+_REFERENCE_HANDICAP = 4.0
 # Cluster moves on a lattice cure slow modes that no trial is long enough to feel. So without any
 # frustration they need no trial, and with a little they are kept unless they do this much worse.
 _CLUSTER_PREFERENCE = 8.0
@@ -114,7 +117,7 @@ def best_plan(
 
     trials = _Trials(target, budget, rng, threads)
     trials.add(plain, _CLEAR_GAIN)
-    if trials.any_reaches(_GOOD_ERROR):
+    if trials.any_reaches(_GOOD_ERROR, budget):
         return Choice(plain)
     if clusters:
         trials.add(clusters, _CLUSTER_PREFERENCE if suits_clusters else 1)
@@ -128,11 +131,12 @@ def best_plan(
         trials.add(dynamics)
     gap = target.least_log_z - target.basins(target.beta).log_weights.max()
     has_wells = gap < _MEAN_FIELD_GAP + _MEAN_FIELD_GAP_PER_NEIGHBOUR * degree
-    needs_reference = has_wells and not (suits_clusters or trials.any_reaches(_ADEQUATE_ERROR))
-    if needs_reference and fits_single_precision(model):
+    is_served = suits_clusters or trials.any_reaches(_ADEQUATE_ERROR, max(budget, DEFAULT_WORK))
+    if has_wells and not is_served and fits_single_precision(model):
         reference = fit_reference(model, _REFERENCE_SHARE * budget, rng, threads)
         if reference is not None:
-            trials.add(Dynamics(reference))
+            another_works = trials.any_reaches(math.inf, budget)
+            trials.add(Dynamics(reference), 1 / _REFERENCE_HANDICAP if another_works else 1)
     return trials.best(plain)
 
 
@@ -175,11 +179,11 @@ class _Trials:
         variance = LANES * sweeps * pool.details["spread"] ** 2
         self.made.append(_Trial(Choice(tried, variance * dynamics.cost), pool, preference))
 
-    def any_reaches(self, error: float) -> bool:
-        """Whether some plan promises this standard error for the whole budget."""
+    def any_reaches(self, error: float, budget: float) -> bool:
+        """Whether some plan promises this standard error for this budget."""
         return any(
             trial.pool.details["spread"] < _TELLING_SPREAD
-            and trial.choice.inefficiency < error**2 * self._budget
+            and trial.choice.inefficiency < error**2 * budget
             and not self._target.missed_weight(trial.pool, self._target.beta)
             for trial in self.made
         )

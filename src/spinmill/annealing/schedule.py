@@ -24,8 +24,9 @@ _PILOT_REPLICAS = 2 * LANES
 _WINDOW = 16
 # A short pilot misses rare flips, so this share of the sweeps is spread evenly over the corners.
 _EVEN_SHARE = 0.1
-_FROZEN_CORRELATION = 0.3
-_LOOKS = 2
+# A frozen pilot's energies have at least these correlations, at a first look and at a second. One
+# that was merely hurried has thawed by then. Each look errs by about 0.1.
+_FROZEN_CORRELATIONS = (0.3, 0.15)
 
 
 class AnnealingPlan(NamedTuple):
@@ -79,8 +80,7 @@ def fit_plan(
     with Work("fitting the schedule", window * per_window) as work:
         pilot = Chains(dynamics, dynamics.path.start(_PILOT_REPLICAS, rng, work), work)
         lengths = np.array([_length(pilot, *ends, window, rng) for ends in pairwise(corners)])
-        # A pilot that was merely hurried has thawed by the time of a second look.
-        is_frozen = all(_is_frozen(pilot) for _ in range(_LOOKS))
+        is_frozen = all(_remembers(pilot, least) for least in _FROZEN_CORRELATIONS)
     shares = lengths / (lengths.sum() or 1) * (1 - _EVEN_SHARE) + _EVEN_SHARE / len(lengths)
     progress = np.append(0, np.cumsum(shares))
     weight_variance = 2 * window * float(lengths.sum()) ** 2
@@ -108,7 +108,8 @@ def _length(
     return length
 
 
-def _is_frozen(pilot: Chains) -> bool:
+def _remembers(pilot: Chains, correlation: float) -> bool:
+    """Whether the energies keep this correlation through many sweeps at the target."""
     path, moves = pilot.dynamics
     target = path.corners[-1]
     path.measure(pilot.replicas)
@@ -116,4 +117,4 @@ def _is_frozen(pilot: Chains) -> bool:
     pilot.stay(target, max(2 * _WINDOW, 4 * pilot.dynamics.interval * bool(moves)))
     drift = (target[:, None] * pilot.replicas.energies).sum(axis=0) - before
     # Without any memory, the drift would have twice the variance of the energy.
-    return bool(drift.var() < 2 * (1 - _FROZEN_CORRELATION) * before.var())
+    return bool(drift.var() < 2 * (1 - correlation) * before.var())

@@ -16,7 +16,7 @@ from spinmill.annealing.schedule import AnnealingPlan, fit_plan
 from spinmill.annealing.stops import Stops
 from spinmill.annealing.stopwatch import LEAST_TIME_SHARE, Stopwatch
 from spinmill.annealing.target import Target
-from spinmill.costs.engine import DEFAULT_WORK, SECONDS_PER_UNIT
+from spinmill.costs.engine import DEFAULT_WORK, PYTHON_PER_CALL, SECONDS_PER_UNIT
 from spinmill.errors import Error, positive, whole_number
 from spinmill.mcmc.paths import BetaPath
 from spinmill.simd.blocks import LANES
@@ -26,7 +26,11 @@ from spinmill.work import Work
 # The first round makes this many sweeps over the replicas of a run, if that is within this share.
 _FIRST_SWEEPS = 1 << 15
 _FIRST_SHARE = 0.02
-_TIMING_SHARE = 0.02
+_TIMING_SHARE = 0.01
+# Against the clock, the pilot plans for this share of the time, since a fit may take all of that.
+_PLANNING_SHARE = 0.5
+# Between two moves, a population works at least this many times as long as the Python around them.
+_LEAST_WORK_PER_CALL = 10
 # Other paths are tried once the plain one would need this share of the budget.
 _DEAR_SHARE = 0.1
 # A model whose runs would be this short is given up to this many times the default work.
@@ -130,24 +134,33 @@ class Rounds:
         stopwatch = Stopwatch(seconds)
         budget = seconds / SECONDS_PER_UNIT
         with stopwatch.excusing_compilation():
-            plan = self._best(plain_plan(self._target, budget, self._rng), budget).plan
-            self._time_one_run(plan, LANES, 1)
+            plain = plain_plan(self._target, budget, self._rng)
             self._target.basins(self._target.beta)
-        timing_cost = _TIMING_SHARE * min(budget, DEFAULT_WORK)
-        population, sweeps = self._split(plan, timing_cost * self._runs, free=True)
-        before = stopwatch.left
-        cost = self._time_one_run(plan, population, sweeps)
-        rate = cost / (before - stopwatch.left) * min(self._threads, self._runs)
+        rate = self._rate(plain, budget, stopwatch)
+        with stopwatch.excusing_compilation():
+            plan = self._best(plain, _PLANNING_SHARE * seconds * rate).plan
+        if plan is not plain:
+            rate = self._rate(plan, budget, stopwatch)
         stopwatch.leave_at_least(LEAST_TIME_SHARE * seconds)
-        return self._whole_round(plan, stopwatch.left * rate, stopwatch)
+        cost = stopwatch.left * rate * min(self._threads, self._runs)
+        return self._whole_round(plan, cost, stopwatch)
 
-    def _time_one_run(self, plan: AnnealingPlan, population: int, sweeps: int) -> float:
-        """Make a run for nothing but its time, and return its cost."""
+    def _rate(self, plan: AnnealingPlan, budget: float, stopwatch: Stopwatch) -> float:
+        """The work that one thread of this machine does in a second, from a short run."""
         stops = self._stops._replace(draws=0)
-        legs = plan.legs(sweeps, stops.betas)
-        with Work("timing", 0) as work:
-            anneal_population(plan.dynamics, legs, population, stops, 1, self._rng, work)
-        return population * sweeps * self._sweep_cost(plan)
+
+        def run(population: int, sweeps: int) -> None:
+            legs = plan.legs(sweeps, stops.betas)
+            with Work("timing", 0) as work:
+                anneal_population(plan.dynamics, legs, population, stops, 1, self._rng, work)
+
+        with stopwatch.excusing_compilation():
+            run(LANES, 1)
+        cost = _TIMING_SHARE * min(budget, DEFAULT_WORK)
+        population, sweeps = self._split(plan, cost * self._runs, free=True)
+        before = stopwatch.left
+        run(population, sweeps)
+        return population * sweeps * self._sweep_cost(plan) / (before - stopwatch.left)
 
     def _best(self, plain: AnnealingPlan, budget: float) -> Choice:
         if self._is_plain:
@@ -177,8 +190,10 @@ class Rounds:
         population, sweeps = (None, None) if free else (self._population, self._sweeps)
         if population is None:
             shortest = _SWEEPS_BETWEEN_WELLS if plan.dynamics.path.variants > 1 else 1
-            needed = max(plan.weight_variance / _WANTED_VARIANCE, shortest)
-            length = sweeps or max(math.sqrt(amount), needed)
+            per_call = plan.dynamics.interval * plan.dynamics.cost
+            longest = amount * per_call / (_LEAST_WORK_PER_CALL * PYTHON_PER_CALL)
+            needed = min(plan.weight_variance / _WANTED_VARIANCE, longest)
+            length = sweeps or max(math.sqrt(amount), needed, shortest)
             wanted = min(amount / length, _POPULATION_BYTES / self._replica_bytes) - LANES / 2
             for_draws = self._stops.draws / self._runs
             if not sweeps and amount < for_draws * plan.weight_variance:
