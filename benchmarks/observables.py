@@ -2,7 +2,8 @@
 
 An error falls as one over the root of the time, so the measure is the squared standard error times
 the CPU time. A peer's error comes from batches of one long chain, whose warm-up is not counted.
-spinmill's is the one that `scan` reports, and its time counts in full. The values must agree.
+spinmill's comes from those that `scan` reports for a few seeds, and its time counts in full. The
+values must agree.
 """
 
 import math
@@ -23,6 +24,7 @@ from spinmill.generators import ising_ferromagnet
 CRITICAL_BETA = math.log(1 + math.sqrt(2)) / 2
 METHODS = ("population", "tempering")
 BATCHES = 24
+SEEDS = 4
 # The peer's ladder for the glass, from the temperature of interest to well above the transition.
 GLASS_TEMPERATURES = np.geomspace(1.1, 1.9, 10)
 
@@ -45,11 +47,12 @@ def _own(model: spinmill.Model, beta: float, name: str, method: str, seconds: fl
     with warnings.catch_warnings(action="ignore", category=spinmill.UnreliableWarning):
         scan(seconds=seconds / 4)
         start = time.process_time()
-        found = scan(seconds=seconds)
+        found = [scan(seed=seed, seconds=seconds) for seed in range(SEEDS)]
     used = time.process_time() - start
-    trusted = found["status"].item() != "unreliable" or seconds < 1
-    error = found[f"{name}_error"].item() if trusted else math.inf
-    return Measurement(found[name].item(), error, used)
+    trusted = all(each["status"].item() != "unreliable" for each in found) or seconds < 1
+    error = math.hypot(*(each[f"{name}_error"].item() for each in found)) / SEEDS
+    value = sum(each[name].item() for each in found) / SEEDS
+    return Measurement(value, error if trusted else math.inf, used)
 
 
 def _from_batches(batch: Callable[[], Any], statistic: Callable[[Any], float]) -> Measurement:

@@ -25,7 +25,7 @@ PEER_SETTINGS = ((100, 1), (400, 1), (100, 4))
 
 
 def _error_row(number: int, setting: Setting) -> Iterator[Row]:
-    seconds, repeats = (0.02, 2) if setting.quick else (1.0, 6)
+    seconds, repeats = (0.02, 2) if setting.quick else (1.0, 12)
     for name, model, exact in itertools.islice(_problems(setting), number, number + 1):
         own, used = _own_error(model, exact, seconds, repeats)
         peer, best = _peer_error(model.to_spin(), exact, used, repeats)
